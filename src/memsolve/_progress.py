@@ -1,6 +1,11 @@
 """Progress bars for terminals and notebooks."""
 
+from collections.abc import Iterator
+from contextlib import contextmanager
+from contextvars import ContextVar
 from typing import Any
+
+_programming_bar: ContextVar[Any] = ContextVar("programming_bar")
 
 
 def progress_bar(show: bool, description: str, *, total: float | None, unit: str) -> Any:
@@ -11,6 +16,21 @@ def progress_bar(show: bool, description: str, *, total: float | None, unit: str
     from tqdm import tqdm
 
     return tqdm(desc=description, total=total, unit=unit, unit_scale=(total or 0) > 9999)
+
+
+@contextmanager
+def watch_programming(show: bool, devices: int | None) -> Iterator[None]:
+    """Give one bar to all the arrays that are programmed inside the block."""
+    with progress_bar(show, "programming", total=devices, unit=" devices") as bar:
+        token = _programming_bar.set(bar)
+        try:
+            yield
+        finally:
+            _programming_bar.reset(token)
+
+
+def programming_bar() -> Any:
+    return _programming_bar.get(_SilentBar())
 
 
 class _SilentBar:

@@ -1,0 +1,55 @@
+"""Entry-wise views that treat a dense and a sparse matrix alike."""
+
+from collections.abc import Iterator
+from typing import Any
+
+import numpy as np
+import scipy.sparse as sp
+
+from memsolve._checks import Array, Matrix
+
+_BLOCK_ENTRIES = 1 << 22
+
+
+def stored_values(matrix: Matrix) -> Array:
+    return matrix.data if sp.issparse(matrix) else matrix
+
+
+def largest_magnitude(matrix: Matrix) -> float:
+    """Return max |entry| of a real matrix, without a temporary."""
+    values = stored_values(matrix)
+    return float(max(values.max(initial=0), -values.min(initial=0)))
+
+
+def to_csr(matrix: Matrix) -> Any:
+    """Like ``csr_array(matrix)``, and several times faster on a full dense matrix."""
+    if sp.issparse(matrix):
+        return matrix
+    index = np.int32 if matrix.size < 2**31 else np.int64
+    nonzero = matrix != 0
+    starts = np.zeros(len(matrix) + 1, index)
+    np.cumsum(np.count_nonzero(nonzero, axis=1), out=starts[1:])
+    columns = np.broadcast_to(np.arange(matrix.shape[1], dtype=index), matrix.shape)
+    return sp.csr_array((matrix[nonzero], columns[nonzero], starts), shape=matrix.shape)
+
+
+def with_values(pattern: Any, values: Array) -> Any:
+    """Return a CSR array with the sparsity of `pattern`, whose index arrays it shares."""
+    return sp.csr_array((values, pattern.indices, pattern.indptr), shape=pattern.shape)
+
+
+def row_of_entries(csr: Any) -> Array:
+    return np.repeat(np.arange(csr.shape[0], dtype=csr.indices.dtype), np.diff(csr.indptr))
+
+
+def running_nonzero_counts(matrix: Any) -> Iterator[int]:
+    """Yield growing counts that end at the total, so that a caller can give up early."""
+    if sp.issparse(matrix):
+        # Other formats count by converting or by tidying the caller's matrix in place.
+        has_values = matrix.format in ("csr", "csc", "coo", "bsr")
+        yield int(np.count_nonzero(matrix.data) if has_values else matrix.nnz)
+        return
+    count, rows = 0, max(1, _BLOCK_ENTRIES // matrix.shape[1])
+    for start in range(0, len(matrix), rows):
+        count += int(np.count_nonzero(matrix[start : start + rows] != 0))
+        yield count

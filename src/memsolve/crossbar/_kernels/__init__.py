@@ -1,0 +1,1 @@
+"""Compiled loops. Nothing else in memsolve imports Numba."""

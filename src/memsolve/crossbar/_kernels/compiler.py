@@ -1,0 +1,32 @@
+"""How kernels are compiled: on first use, without the GIL, and cached where possible."""
+
+import zlib
+from collections.abc import Callable
+from pathlib import Path
+from typing import Any
+
+import numba
+
+# Sums may be reordered to vectorise, but no operation is replaced by an approximation.
+_OPTIONS: dict[str, Any] = {
+    "fastmath": {"nnan", "ninf", "nsz", "contract", "reassoc"},
+    "error_model": "numpy",
+    "no_cfunc_wrapper": True,
+}
+_SOURCES = sorted(Path(__file__).parent.glob("*.py"))
+_CHECKSUM = zlib.crc32(b"".join(path.read_bytes() for path in _SOURCES))
+
+
+def kernel(function: Callable[..., Any]) -> Any:
+    """Compile a function that Python calls."""
+    # Numba's cache misses edits to callees in other files, so its name covers them all.
+    function.__qualname__ += f"_{_CHECKSUM:08x}"
+    try:
+        return numba.njit(function, nogil=True, cache=True, **_OPTIONS)
+    except RuntimeError:  # no cache folder is writable
+        return numba.njit(function, nogil=True, **_OPTIONS)
+
+
+def inline(function: Callable[..., Any]) -> Any:
+    """Compile a function into the kernels that call it."""
+    return numba.njit(function, forceinline=True, no_cpython_wrapper=True, **_OPTIONS)

@@ -1,0 +1,135 @@
+"""Machine operations that Numba has no syntax for: bit casts, atomics and vector registers."""
+
+import os
+from typing import Any
+
+import llvmlite.binding
+from llvmlite import ir
+from numba import types
+from numba.core import cgutils
+from numba.extending import intrinsic, models, register_model
+
+
+def _has_wide_registers() -> bool:
+    try:
+        return bool(llvmlite.binding.get_host_cpu_features().get("avx512f"))
+    except RuntimeError:
+        return False
+
+
+#: Floats in one `Lanes` value: two registers, so that six values and an operand fit in all.
+LANES = 32 if _has_wide_registers() else 16
+_VECTOR = ir.VectorType(ir.FloatType(), LANES)
+
+
+class _Lanes(types.Type):
+    def __init__(self) -> None:
+        super().__init__(name="Lanes")
+
+
+@register_model(_Lanes)
+class _LanesModel(models.PrimitiveModel):
+    def __init__(self, manager: Any, numba_type: Any) -> None:
+        super().__init__(manager, numba_type, _VECTOR)
+
+
+def _address(context: Any, builder: Any, signature: Any, args: Any) -> Any:
+    """The address of flat element ``args[1]`` of the contiguous array ``args[0]``."""
+    array = context.make_array(signature.args[0])(context, builder, args[0])
+    return builder.gep(array.data, [args[1]])
+
+
+def _bit_cast(source: Any, target: Any) -> Any:
+    def typer(typing_context: Any, value: Any) -> Any:
+        def generate(context: Any, builder: Any, signature: Any, args: Any) -> Any:
+            return builder.bitcast(args[0], context.get_value_type(target))
+
+        return target(source), generate
+
+    return intrinsic(typer)
+
+
+float_from_bits = _bit_cast(types.int32, types.float32)
+bits_of_float = _bit_cast(types.float32, types.int32)
+bits_of_double = _bit_cast(types.float64, types.int64)
+double_from_bits = _bit_cast(types.int64, types.float64)
+
+
+def _in_32_bits(operation: str) -> Any:
+    def typer(typing_context: Any, left: Any, right: Any) -> Any:
+        def generate(context: Any, builder: Any, signature: Any, args: Any) -> Any:
+            return getattr(builder, operation)(*args)
+
+        return types.int32(types.int32, types.int32), generate
+
+    return intrinsic(typer)
+
+
+# Numba widens all integer arithmetic to 64 bits, which halves the lanes of a vector.
+add32, multiply32, xor32, shift_right32 = map(_in_32_bits, ("add", "mul", "xor", "lshr"))
+
+
+@intrinsic
+def fetch_add(typing_context: Any, counters: Any, index: Any, amount: Any) -> Any:
+    """Add to ``counters[index]`` atomically, and return what it held before."""
+
+    def generate(context: Any, builder: Any, signature: Any, args: Any) -> Any:
+        address = _address(context, builder, signature, args)
+        return builder.atomic_rmw("add", address, args[2], "seq_cst")
+
+    return types.int64(counters, types.intp, types.int64), generate
+
+
+@intrinsic
+def yield_core(typing_context: Any) -> Any:
+    """Offer the core to any other thread that wants it, where the system has a call for that."""
+
+    def generate(context: Any, builder: Any, signature: Any, args: Any) -> None:
+        if os.name == "posix":
+            kind = ir.FunctionType(cgutils.int32_t, [])
+            builder.call(cgutils.get_or_insert_function(builder.module, kind, "sched_yield"), [])
+
+    return types.none(), generate
+
+
+@intrinsic
+def zero_lanes(typing_context: Any) -> Any:
+    return _Lanes()(), lambda *_: ir.Constant(_VECTOR, None)
+
+
+@intrinsic
+def load_lanes(typing_context: Any, array: Any, row: Any) -> Any:
+    """Load a row of a float32 array of shape (rows, LANES)."""
+
+    def generate(context: Any, builder: Any, signature: Any, args: Any) -> Any:
+        return builder.load(_row_address(context, builder, signature, args), align=4)
+
+    return _Lanes()(array, types.intp), generate
+
+
+@intrinsic
+def store_lanes(typing_context: Any, array: Any, row: Any, lanes: Any) -> Any:
+    def generate(context: Any, builder: Any, signature: Any, args: Any) -> None:
+        builder.store(args[2], _row_address(context, builder, signature, args), align=4)
+
+    return types.none(array, types.intp, lanes), generate
+
+
+def _row_address(context: Any, builder: Any, signature: Any, args: Any) -> Any:
+    start = builder.mul(args[1], ir.Constant(args[1].type, LANES))
+    address = _address(context, builder, signature, (args[0], start))
+    return builder.bitcast(address, _VECTOR.as_pointer())
+
+
+@intrinsic
+def add_scaled(typing_context: Any, total: Any, factor: Any, lanes: Any) -> Any:
+    """Return ``total + factor * lanes``."""
+
+    def generate(context: Any, builder: Any, signature: Any, args: Any) -> Any:
+        first = builder.insert_element(ir.Constant(_VECTOR, None), args[1], cgutils.int32_t(0))
+        everywhere = ir.Constant(ir.VectorType(cgutils.int32_t, LANES), None)
+        factors = builder.shuffle_vector(first, first, everywhere)
+        product = builder.fmul(factors, args[2], flags=["contract"])
+        return builder.fadd(args[0], product, flags=["contract"])
+
+    return total(total, types.float32, lanes), generate
