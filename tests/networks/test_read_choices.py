@@ -11,6 +11,7 @@ from memsolve.networks import read_expression
 
 CLEAN = "Symbol,Entrez,a,b\nULK1,8408,1.5,2\nATG5,9474,3,4\nINS,3630,5,6\n"
 SUSPECT = "gene,Code,t1,t2\nULK1,8408,1,2\nATG5,9474,3,4\nINS,3630,5,6\nMYC,4609,7,8\n"
+COUNTS = "gene,v2,t1,t2\n" + "".join(f"G{n},{900 - n},{n}0,{n}1\n" for n in range(1, 30))
 DATED = "gene,Entrez,a,b\nULK1,8408,1,2\n{},4735,3,4\nINS,3630,5,6\n"
 MEASURES = "REF,a,a,b,b\ngene,count,tpm,count,tpm\nULK1,1,0.5,2,0.25\nINS,3,0.1,4,0.2\n"
 
@@ -46,6 +47,20 @@ TWO_SHEETS = workbook(
         (SUSPECT, {"ignore": ["Code"]}, "ULK1", [1, 2]),
         (SUSPECT, {"ignore": []}, "ULK1", [8408, 1, 2]),
         ("gene,Control,Treatment\nULK1,1,2\nINS,3,4\n", {"ignore": []}, "INS", [3, 4]),
+        (
+            "gene,EGID,a,b\nULK1,84,1,2\nINS,36,3,4\nMYC,46,5,6\n",
+            {"ignore": ["EGID"]},
+            "INS",
+            [3, 4],
+        ),
+        (
+            "gene,X,a,b\nULK1,84,.5,2.5\nINS,NA,3,4\nA,46,5,6\nB,9,7,8\n",
+            {"ignore": ["X"]},
+            "INS",
+            [3, 4],
+        ),
+        ("X,ULK1,INS\n1,5,2\n2,3,4\n3,3,9\n", {"ignore": ["X"]}, "INS", [2, 4, 9]),
+        (COUNTS, {"ignore": ["v2"]}, "G3", [30, 31]),
         (MEASURES, {"ignore": ["tpm"]}, "INS", [3, 4]),
         ("gene,a,call,b\nULK1,1,P,2\nINS,3,A,4\n", {"ignore": ["call"]}, "INS", [3, 4]),
         (",x,y\n,a,b\nULK1,1,2\nINS,3,4\n", {"header_line": 2}, "INS", [3, 4]),
@@ -112,9 +127,9 @@ def test_selection_settles_the_orientation(read):
 
 
 def test_selection_sees_through_versions_and_joined_names(read):
-    text = "gene,a,b\nTP53|7157,1,2\nENSG00000177169.9,3,4\n"
-    frame = read(text, genes=["TP53", "ENSG00000177169"])
-    assert frame.to_dict("list") == {"TP53": [1, 2], "ENSG00000177169": [3, 4]}
+    text = "gene,a,b\nTP53|7157,1,2\nENSG00000177169.9,3,4\nINS (3630),5,6\n"
+    frame = read(text, genes=["TP53", "ENSG00000177169", "INS"])
+    assert frame.to_dict("list") == {"TP53": [1, 2], "ENSG00000177169": [3, 4], "INS": [5, 6]}
 
 
 def test_a_repeated_gene_keeps_both_columns(read):
@@ -153,6 +168,8 @@ def test_a_repeated_gene_keeps_both_columns(read):
         ("a,b,\nULK1,1,2\nINS,4,5\n", {}, "stand above their own columns"),
         ("ULK1,INS\n1,2\nx,4\n5,6\n7,8\n", {}, "'x' on line 3"),
         ("gene,a,b\nULK1,1,2\ngene,b,a\nINS,3,4\n", {}, "'b' on line 3"),
+        ("gene,a,b\nTP53,low,low\nINS,1,2\nMYC,3,4\n", {}, "'low' on line 2"),
+        ("gene,a,b\nTP53,1,2*\nINS,1,2*\n", {}, "'2\\*' on line 2"),
         ("ULK1,1,2\nINS,3,4\n", {}, "no header"),
         ("a,b\n1,2\n3,4\n", {"genes_in": "rows"}, "no column names the genes"),
         ("#1.2\n3\t2\nName\tDescription\ta\tb\nx\t\t1\t2\n", {}, "declares 3 genes"),

@@ -112,6 +112,8 @@ LAYOUTS = {
     "units": with_row(1, ["", *["TPM"] * 4]),
     "numeric batches": with_row(1, ["batch", "1", "1", "2", "2"]),
     "groups above": with_row(0, ["", "liver", "liver", "lung", "lung"]),
+    "numeric batches above": with_row(0, ["batch", "1", "1", "2", "2"]),
+    "summary columns": with_column(5, "Mean", "12345", with_column(5, "SD", "12345")),
     "merged groups above": with_row(0, ["", "liver", "", "lung", ""]),
     "title": [["Expression, all tissues; 2024"], [], *table()],
     "export details": [["Exported", "2024"], ["Rows", "5"], *table()],
@@ -202,6 +204,11 @@ def test_numbers_as_names_stay_names(read):
     assert frame.to_dict("list") == {"1634": [1.5, 4], "56954": [2, 5], "007": [3, 6]}
     frame = read("gene,1,2,3\nULK1,10,20,30\nATG5,40,50,60\n")
     assert frame.index.tolist() == ["1", "2", "3"]
+
+
+@pytest.mark.parametrize("written", ["1634.0", "1,634", "1.634", "1 634", "1,634.00"])
+def test_identifiers_lose_their_number_format(read, written):
+    assert read(f"Entrez\ta\tb\n{written}\t1\t2\n").columns.tolist() == ["1634"]
 
 
 def test_names_that_look_like_something_else(read):

@@ -6,7 +6,13 @@ from collections import Counter
 from dataclasses import dataclass
 
 from memsolve.networks._rows import PEEK, Row, tidy
-from memsolve.networks._vocabulary import MISSING, is_comment, is_identifier, is_number
+from memsolve.networks._vocabulary import (
+    MISSING,
+    is_comment,
+    is_identifier,
+    is_number,
+    is_sample_trait,
+)
 
 _ROWS_TO_SEARCH = 100
 
@@ -78,7 +84,10 @@ def _find_header(head: list[Row], rows: list[Row]) -> Row:
     # Titles and export details fill few cells; the header is among the full rows above the values.
     filled = {line: 1 + sum(map(bool, cells[1:])) for line, cells in peeks.items()}
     full = [row for row in head if filled[row.line] >= max(2, 0.75 * value_count)]
-    first_numeric = next((row for row in full if _is_numeric(peeks[row.line])), head[-1])
+    numeric = [row for row in full if _is_numeric(peeks[row.line])]
+    first_numeric = next(
+        (row for row in numeric if not is_sample_trait(peeks[row.line][0])), head[-1]
+    )
     textual = [row for row in full if row.line < first_numeric.line and _has_text(peeks[row.line])]
     distinct = [row for row in textual if _share_distinct(row) >= 0.9]
 
@@ -99,7 +108,7 @@ def _find_header(head: list[Row], rows: list[Row]) -> Row:
         return above[-1]
     raise ValueError(
         f"the table seems to have no header: line {first_numeric.line} already holds numbers. "
-        f"If those are names, pass header_line={first_numeric.line}. Otherwise add a header."
+        "Add a header, or point to it with header_line=."
     )
 
 

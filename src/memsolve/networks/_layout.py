@@ -7,23 +7,22 @@ from dataclasses import dataclass
 
 from memsolve.networks._header import GCTSize
 from memsolve.networks._messages import listing
+from memsolve.networks._row_names import choose_name_column, name_rows
 from memsolve.networks._rows import Row, tidy
 from memsolve.networks._vocabulary import (
     MISSING,
     is_annotation,
-    is_identifier,
+    is_gene_or_sample,
     is_number,
     is_sample_trait,
     is_spreadsheet_error,
     is_summary,
     names_genes,
-    names_symbols,
-    plain,
     possible_headings,
 )
 
 _ROWS_TO_PROBE = 20
-_NUMBER_WITH_EXTRAS = re.compile(r"[<>~≤≥]? *[-+]?\d+([.,]\d+)?( *%| +\S+)?")
+_NUMBER_WITH_EXTRAS = re.compile(r"[<>~≤≥]? *[-+]?\d+([.,]\d+)?( *[%*a-z]{1,3}| +\S+)?")
 
 
 @dataclass(frozen=True)
@@ -69,8 +68,8 @@ def lay_out(
     _check_columns(headings, kinds, value_columns, subheaders)
 
     annotations, values = _cut(body[len(subheaders) :], kinds, value_columns)
-    name_column = _choose_name_column(headings, annotations, names, ignore)
-    row_names = _row_names(headings, annotations, name_column, values)
+    name_column = choose_name_column(headings, annotations, names, ignore)
+    row_names = name_rows(headings, annotations, name_column, values)
     known = {*headings, *row_names, *(cell for cells in subheaders for cell in cells)}
     if unknown := [name for name in ignore if name not in known]:
         raise ValueError(f"ignore= lists {listing(unknown)}, which is no row or column.")
@@ -151,7 +150,8 @@ def _take_subheaders(body: list[Row], kinds: list[str]) -> list[list[str]]:
             is_annotation(labels[0])
             or (is_sample_trait(labels[0]) and not all(map(is_number, filled)))
         )
-        if not (is_text or is_unnamed_identifiers or is_labelled):
+        is_description = is_text and not any(map(is_gene_or_sample, labels))
+        if not (is_description or is_unnamed_identifiers or is_labelled):
             break
         subheaders.append(cells)
     return subheaders
@@ -222,59 +222,3 @@ def _unnamed_cell(line: int, column: int) -> ValueError:
         f"line {line} has something in column {column + 1}, which has no heading. "
         "Add the heading, or look for a separator too many in that line."
     )
-
-
-def _choose_name_column(
-    headings: list[str],
-    annotations: dict[int, list[str]],
-    names: str | None,
-    ignore: Collection[str],
-) -> int | None:
-    if names is not None:
-        return headings.index(names)
-
-    def preference(column: int) -> tuple[bool, ...]:
-        heading, cells = headings[column], annotations[column]
-        # 'Gene name' heads symbols in some tables and descriptions in others.
-        is_short_name = bool(re.search("gene.*name", plain(heading))) and " " not in "".join(cells)
-        is_text = not all(cell.isdecimal() for cell in cells)
-        is_name = is_identifier(heading) or not heading
-        return names_symbols(heading), is_short_name, is_name and is_text, is_text, is_name
-
-    usable = [
-        column
-        for column, cells in annotations.items()
-        if any(cells)
-        and headings[column] not in ignore
-        and (is_identifier(headings[column]) or not is_annotation(headings[column]))
-        and not is_sample_trait(headings[column])
-    ]
-    return max(usable, key=preference, default=None)
-
-
-def _row_names(
-    headings: list[str], annotations: dict[int, list[str]], chosen: int | None, rows: list[Row]
-) -> list[str]:
-    if chosen is None:
-        return [str(number) for number in range(len(rows))]
-    # Published tables leave the symbol of some genes empty and give only their identifier.
-    substitutes = [
-        cells for column, cells in annotations.items() if is_identifier(headings[column])
-    ]
-    row_names = list(annotations[chosen])
-    for position, name in enumerate(row_names):
-        if not _is_name(name):
-            row_names[position] = next(
-                (cells[position] for cells in substitutes if _is_name(cells[position])), ""
-            )
-        if not row_names[position]:
-            raise ValueError(
-                f"line {rows[position].line} has values but no name in column "
-                f"{headings[chosen]!r}. Name or delete the row, or take the names from another "
-                "column with names=."
-            )
-    return row_names
-
-
-def _is_name(cell: str) -> bool:
-    return bool(cell) and not is_spreadsheet_error(cell)

@@ -13,6 +13,7 @@ from memsolve.networks._messages import listing
 
 # Days since 1900 that a spreadsheet shows for the years 2000 to 2049.
 _DATE_SERIALS = range(36526, 54789)
+_FORMATTED_NUMBER = re.compile(r"([1-9]\d{0,2}(?:[,. ']\d{3})+|\d+)(?:[.,]00?)?")
 
 
 def genes_are_rows(layout: Layout, wanted: Sequence[str] | None) -> bool:
@@ -59,6 +60,14 @@ def _mostly(pattern: re.Pattern[str], names: list[str]) -> bool:
     return 2 * sum(bool(pattern.fullmatch(name)) for name in some) > len(some)
 
 
+def without_number_format(gene: str) -> str:
+    """Return the Entrez identifier 1634 where a program wrote it as 1634.0 or 1,634."""
+    if not gene[:1].isdigit():
+        return gene
+    match = _FORMATTED_NUMBER.fullmatch(gene)
+    return re.sub(r"\D", "", match[1]) if match else gene
+
+
 def find_dates(genes: list[str], substitutes: set[str]) -> list[str]:
     """Return the names that a spreadsheet made from symbols such as SEPT2 and MARCH1."""
     numbers = [gene for gene in genes if gene.isdecimal()]
@@ -76,8 +85,8 @@ def select_genes(
     partial: dict[str, list[int]] = {}
     for position, gene in enumerate(genes):
         exact.setdefault(gene, []).append(position)
-        # 'TP53|7157' answers to both its parts, and 'ENSG00000141510.16' to any version.
-        for part in re.sub(r"^(ENS\w+)\.\d+$", r"\1", gene).split("|"):
+        # 'TP53|7157' and 'TP53 (7157)' answer to both parts, and Ensembl needs no version.
+        for part in re.split(r"\|| \((?=\d+\)$)|\)$", re.sub(r"^(ENS\w+)\.\d+$", r"\1", gene)):
             partial.setdefault(part, []).append(position)
     positions = partial | exact
     if absent := [gene for gene in wanted if gene not in positions]:
@@ -109,19 +118,39 @@ def check_no_identifiers(layout: Layout, values: np.ndarray, *, genes_in_rows: b
     for name in layout.column_names if genes_in_rows else []:
         if vocabulary.is_sample_trait(name):
             raise _doubtful_column(name, "may be an annotation or a sample")
-    numbered = np.array([bool(re.search(r"\d", name)) for name in layout.column_names])
-    if len(values) < 4 or len(numbered) < 3:
-        return
     head = values[:200]
-    whole = (head == np.round(head)).all(axis=0)
-    for column in np.flatnonzero(whole & ~numbered):
-        is_distinct = len(np.unique(head[:, column])) >= 0.9 * len(head)
-        odd_values = whole.sum() <= max(1, 0.1 * len(whole))
-        odd_name = genes_in_rows and (~numbered).sum() <= max(1, 0.1 * len(whole))
-        is_trait = vocabulary.is_sample_trait(layout.column_names[column])
-        if is_distinct and (odd_values or odd_name) and not is_trait:
+    present = ~np.isnan(head)
+    whole = ((head == np.round(head)) | ~present).all(axis=0)
+    numbered = np.array([bool(re.search(r"\d", name)) for name in layout.column_names])
+    if len(head) < 3 or len(whole) < 3:
+        return
+    few = max(1, 0.1 * len(whole))
+    odd_in_content, odd_in_name = whole.sum() <= few, (~numbered).sum() <= few
+    for column in np.flatnonzero(whole):
+        name = layout.column_names[column]
+        if (numbered[column] and column > 0) or vocabulary.is_sample_trait(name):
+            continue
+        numbers = head[present[:, column], column]
+        if len(numbers) < 3 or len(np.unique(numbers)) < 0.9 * len(numbers):
+            continue
+        signs = [
+            not numbered[column] and odd_in_content and (genes_in_rows or len(numbers) >= 10),
+            not numbered[column] and genes_in_rows and (odd_in_name or name.endswith("ID")),
+            column == 0 and not numbered[column] and (np.diff(numbers) == 1).all(),
+            column == 0 and genes_in_rows and _first_column_stands_apart(head),
+        ]
+        if any(signs):
             reason = "is unlike the others and may hold identifiers, being distinct whole numbers"
-            raise _doubtful_column(layout.column_names[column], reason)
+            raise _doubtful_column(name, reason)
+
+
+def _first_column_stands_apart(values: np.ndarray) -> bool:
+    """Samples of counts rank the genes much alike. Identifiers rank them in an unrelated way."""
+    complete = values[~np.isnan(values[:, :3]).any(axis=1), :3]
+    if len(complete) < 20:
+        return False
+    agreement = np.asarray(np.corrcoef(complete.argsort(axis=0).argsort(axis=0).T))
+    return bool(agreement[1, 2] > 0.8 and agreement[0, 1:].max() < 0.4)
 
 
 def _doubtful_column(name: str, reason: str) -> ValueError:

@@ -46,7 +46,7 @@ def read_expression(
         A local file.
     genes : iterable of str, optional
         The genes to return, in this order. ``"TP53"`` also finds ``"TP53|7157"``, and an Ensembl
-        identifier finds any version of itself. Default: all.
+        identifier needs no version. Default: all.
     genes_in : {"rows", "columns"}, optional
         Where the file has its genes. Default: told from the names and headings.
     names : str, optional
@@ -185,15 +185,20 @@ def _as_frame(layout: Layout, values: np.ndarray, in_rows: bool) -> pd.DataFrame
     pandas = require("pandas", extra="networks")
     frame = pandas.DataFrame(values, layout.row_names, layout.column_names, copy=False)
     frame = frame.T if in_rows else frame
-    frame.index.name, frame.columns.name = "sample", "gene"
+    frame.index.name = "sample"
     return frame
 
 
 def _choose_genes(
     frame: pd.DataFrame, layout: Layout, wanted: list[str] | None, dates: str | None
 ) -> pd.DataFrame:
-    genes = frame.columns.tolist()
-    identifiers = {name for column in layout.other_names.values() for name in column}
+    genes = [_names.without_number_format(gene) for gene in frame.columns.tolist()]
+    frame.columns = require("pandas", extra="networks").Index(genes, name="gene")
+    identifiers = {
+        _names.without_number_format(name)
+        for cells in layout.other_names.values()
+        for name in cells
+    }
     damaged = _names.find_dates(genes, identifiers)
     if wanted is not None:
         matches = _names.select_genes(wanted, genes, layout.other_names, damaged)

@@ -5,7 +5,21 @@ from collections.abc import Iterable
 
 MISSING = frozenset(
     spelling
-    for word in ["", "-", "--", ".", "NA", "N/A", "#N/A", "<NA>", "NaN", "null", "None", "n.d."]
+    for word in [
+        "",
+        "-",
+        "--",
+        ".",
+        "NA",
+        "N/A",
+        "#N/A",
+        "<NA>",
+        "NaN",
+        "null",
+        "None",
+        "n.d.",
+        "ND",
+    ]
     for spelling in [word, word.lower(), word.upper()]
 )
 
@@ -37,7 +51,9 @@ def _heading(words: str) -> re.Pattern[str]:
 _GENE_HEADING = _heading(_GENE_WORDS)
 _SAMPLE_HEADING = _heading(_SAMPLE_WORDS)
 _NEUTRAL_HEADING = _heading(_NEUTRAL_WORDS)
-_SUMMARY = re.compile(r"(grand|row|column)?(totals?|sum|mean|average|median)|gesamt|summe")
+_SUMMARY = re.compile(
+    r"(grand|row|column)?(totals?|sum|mean|average|median|stdd?ev|variance)|gesamt|summe"
+)
 _ANNOTATION = re.compile(
     r"(gene|transcript|effective|eff|exon|sample)?"
     r"(description|desc|title|alias|synonyms?|chr|chrom|chromosome|cytoband|start|end|stop|strand"
@@ -50,7 +66,7 @@ _SAMPLE_TRAIT = re.compile(
 )
 _PUNCTUATION = re.compile(r"[\W_]+")
 _UNIT = re.compile(r" *[(\[]\D*[)\]]$")
-_COUNTER = re.compile(r"__[a-z_]+|N_(unmapped|multimapping|noFeature|ambiguous)")
+_EXACT_SUMMARY = re.compile(r"SD|__[a-z_]+|N_(unmapped|multimapping|noFeature|ambiguous)")
 
 SAMPLE_ACCESSION = re.compile(
     r"(TCGA|GTEX|TARGET)[-._]\w+[-._].+|(GSM|[SED]R[RSX]|SAM[NED]A?|ACH-)\d{3,}.*"
@@ -71,6 +87,7 @@ KNOWN_SYMBOL = re.compile(
     r"|A1BG|A2M|ACTB|AKT1|BECN1|EGFR|GAPDH|KRAS|MYC|PTEN|TP53|TSPAN6|XKR4",
     re.IGNORECASE,
 )
+_ANY_SYMBOL = re.compile(r"[A-Z]+\d[A-Z\d]*")
 
 _MONTH = "(jan|feb|m[aä]r|mrz|a[pvb]r|ma[yi]|jun|jul|aug|ago|sep|set|o[ck]t|nov|d[ei][cz])[a-z]*"
 _DATE = re.compile(
@@ -92,6 +109,11 @@ def is_spreadsheet_error(cell: str) -> bool:
 
 def is_comment(line: str) -> bool:
     return _COMMENT.match(line) is not None and not is_spreadsheet_error(line)
+
+
+def is_gene_or_sample(name: str) -> bool:
+    patterns = [KNOWN_SYMBOL, GENE_NAME, GENE_ACCESSION, SAMPLE_ACCESSION, _ANY_SYMBOL]
+    return any(pattern.fullmatch(name) for pattern in patterns)
 
 
 def is_date(name: str) -> bool:
@@ -129,7 +151,7 @@ def is_identifier(heading: str) -> bool:
 
 def is_summary(heading: str) -> bool:
     """Whether this heads totals, or the counters that HTSeq and STAR list among the genes."""
-    return bool(_SUMMARY.fullmatch(plain(heading)) or _COUNTER.fullmatch(heading))
+    return bool(_SUMMARY.fullmatch(plain(heading)) or _EXACT_SUMMARY.fullmatch(heading))
 
 
 def is_annotation(heading: str) -> bool:
