@@ -1,0 +1,18 @@
+"""Mixed-precision in-memory computing: exact solutions from simulated noisy crossbars."""
+
+from memsolve import crossbar, gallery, networks, solvers
+from memsolve._solve import Solver, solve
+from memsolve.solvers import ConvergenceWarning, Solution, Status
+
+__version__ = "0.1.0"
+__all__ = [
+    "ConvergenceWarning",
+    "Solution",
+    "Solver",
+    "Status",
+    "crossbar",
+    "gallery",
+    "networks",
+    "solve",
+    "solvers",
+]

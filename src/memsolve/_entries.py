@@ -53,3 +53,32 @@ def running_nonzero_counts(matrix: Any) -> Iterator[int]:
     for start in range(0, len(matrix), rows):
         count += int(np.count_nonzero(matrix[start : start + rows] != 0))
         yield count
+
+
+def row_peaks(matrix: Matrix) -> Array:
+    """Return the largest magnitude in each row."""
+    if not sp.issparse(matrix):
+        return np.abs(matrix).max(axis=1)
+    peaks, is_filled = np.zeros(matrix.shape[0]), np.diff(matrix.indptr) > 0
+    peaks[is_filled] = np.maximum.reduceat(np.abs(matrix.data), matrix.indptr[:-1][is_filled])
+    return peaks
+
+
+def without_diagonal(matrix: Matrix) -> Matrix:
+    """Return a copy with a zero diagonal."""
+    rest = matrix.copy()
+    if sp.issparse(rest):
+        rest.data[row_of_entries(rest) == rest.indices] = 0
+        rest.eliminate_zeros()
+    else:
+        np.fill_diagonal(rest, 0)
+    return rest
+
+
+def scale_entries(matrix: Matrix, rows: Array, columns: Array | None = None) -> Matrix:
+    """Multiply rows and columns by factors, in place, and return the matrix."""
+    is_sparse, values = sp.issparse(matrix), stored_values(matrix)
+    values *= np.repeat(rows, np.diff(matrix.indptr)) if is_sparse else rows[:, None]
+    if columns is not None:
+        values *= columns[matrix.indices] if is_sparse else columns
+    return matrix

@@ -17,7 +17,7 @@ from memsolve.crossbar._kernels.cells import SLOPE_UNIT, ReadModel
 from memsolve.crossbar._kernels.converters import convert
 from memsolve.crossbar._kernels.intrinsics import LANES
 from memsolve.crossbar._kernels.serial import SerialConverter, read_serially
-from memsolve.crossbar._kernels.threads import run_kernel
+from memsolve.crossbar._kernels.chunks import run_kernel
 from memsolve.crossbar._noise import NoiseStream
 
 READ_CYCLE = 1e-6  # s

@@ -17,7 +17,7 @@ from memsolve.crossbar._kernels.intrinsics import (
     zero_lanes,
 )
 from memsolve.crossbar._kernels.parallel import widen
-from memsolve.crossbar._kernels.threads import Queue, first_chunk, next_chunk
+from memsolve.crossbar._kernels.chunks import Queue, first_chunk, next_chunk
 
 _ROWS = 6  # whose running sums fill the vector registers
 

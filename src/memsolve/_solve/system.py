@@ -1,0 +1,54 @@
+"""The one way that a matrix travels: checked, approximated, scaled, split, programmed."""
+
+from typing import Any
+
+import numpy as np
+import scipy.sparse as sp
+
+from memsolve import _checks
+from memsolve._entries import stored_values
+from memsolve._progress import watch_programming
+from memsolve._solve.approximation import choose_source, cut_band, running_entry_counts
+from memsolve._solve.exact import ExactMatrix, square
+from memsolve._solve.scaling import SPLITS
+from memsolve._threads import single_threaded_blas
+from memsolve.crossbar._memory import ComputationalMemory
+from memsolve.solvers._system import AnalogMatrix, System
+
+
+def program_system(
+    A: Any,
+    memory: ComputationalMemory,
+    *,
+    scaling: str,
+    band: int | None,
+    approximation: Any,
+    progress: bool,
+) -> tuple[ExactMatrix, System]:
+    A = square("A", A)
+    source = choose_source(A, band, approximation)
+    digital_entries = 0 if scaling == "none" else A.shape[0]
+    for entries in running_entry_counts(source, band):
+        if memory._reserve(entries - digital_entries) is None:
+            break
+
+    exact = ExactMatrix(A)
+    whole = exact.matrix if source is A else _checks.finite_matrix("approximation", source)
+    if whole.dtype.kind == "c" and exact.dtype.kind != "c":
+        raise TypeError("approximation is complex, but A is real")
+    part = cut_band(whole, band)
+    with np.errstate(all="ignore"), single_threaded_blas():
+        split = SPLITS[scaling](part)
+    rest = split.rest
+    if not all(np.isfinite(a).all() for a in (stored_values(rest), split.scaling.rows)):
+        raise ValueError(f"the entries of A span too many orders of magnitude for {scaling=}")
+
+    if rest.dtype.kind == "c":
+        parts = [rest.real, rest.imag]
+        rest = sp.vstack(parts, format="csr") if sp.issparse(rest) else np.vstack(parts)
+    if entries := int(np.count_nonzero(stored_values(rest))):
+        with watch_programming(progress, memory._reserve(entries)):
+            memory.program(rest)
+    analog = AnalogMatrix(memory if entries else None, split.diagonal, split.row_scales)
+    is_approximate = part is not exact.matrix
+    return exact, System(exact.multiply, split.scaling, analog, split.is_hermitian, is_approximate)

@@ -1,0 +1,117 @@
+"""The one thread pool, and limits on it and on BLAS.
+
+Work is cut into chunks that do not depend on the thread count, and so neither do results.
+"""
+
+import os
+import threading
+from collections.abc import Callable, Iterator
+from concurrent.futures import Future, ThreadPoolExecutor
+from contextlib import contextmanager, suppress
+from contextvars import ContextVar
+from functools import cache
+from typing import Any
+
+import numpy as np
+from threadpoolctl import ThreadpoolController
+
+#: Work, in device reads, for which waking a thread pays.
+_WORK_PER_THREAD = 60_000
+
+#: Counts the jobs begun. Threads that linger after a job watch it for the next.
+launches = np.zeros(1, np.int64)
+_limit: ContextVar[int | None] = ContextVar("thread_limit", default=None)
+
+
+@cache
+def available_threads() -> int:
+    for variable in ("NUMBA_NUM_THREADS", "OMP_NUM_THREADS"):
+        if (text := os.environ.get(variable, "")).isdecimal() and int(text) > 0:
+            return int(text)
+    cores = len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count()
+    return cores or 1
+
+
+@contextmanager
+def thread_limit(count: int) -> Iterator[None]:
+    """Use at most `count` threads for the jobs that this thread starts."""
+    token = _limit.set(count)
+    try:
+        yield
+    finally:
+        _limit.reset(token)
+
+
+@contextmanager
+def single_threaded_blas() -> Iterator[None]:
+    """Keep BLAS on one thread: its sums would vary with the count, and its pool fight ours."""
+    guard = _blas_guard()
+    with guard.lock:
+        if guard.users == 0:
+            guard.limiter = guard.controller.limit(limits=1, user_api="blas")
+        guard.users += 1
+    try:
+        yield
+    finally:
+        with guard.lock:
+            guard.users -= 1
+            if guard.users == 0:
+                guard.limiter.restore_original_limits()
+
+
+def recruit(chunks: int, work: float, task: Callable[..., Any], *args: Any) -> list[Future[Any]]:
+    """Start `task` on as many helper threads as the work is worth."""
+    threads = min(_limit.get() or available_threads(), chunks, int(work / _WORK_PER_THREAD))
+    if threads > 1:
+        with suppress(RuntimeError):  # the interpreter is shutting down: work alone
+            return [_pool().submit(task, *args) for _ in range(threads - 1)]
+    return []
+
+
+def run_tasks(task: Callable[[int], None], chunks: int, work: float) -> None:
+    """Run ``task(chunk)`` for each chunk, where the task is Python that releases the GIL."""
+    pending = iter(range(chunks))
+
+    def drain() -> None:
+        try:
+            for chunk in pending:
+                task(chunk)
+        finally:
+            for _ in pending:  # after an error or Ctrl-C, leave nothing for the others
+                pass
+
+    helpers = recruit(chunks, work, drain)
+    launches[0] += 1
+    try:
+        drain()
+    finally:
+        for helper in helpers:
+            if not helper.cancel():
+                helper.result()
+
+
+@cache
+def _pool() -> ThreadPoolExecutor:
+    return ThreadPoolExecutor(max(1, available_threads() - 1), thread_name_prefix="memsolve")
+
+
+class _BlasGuard:
+    """The limit is the whole process's, so the last of several solves lifts it."""
+
+    def __init__(self) -> None:
+        self.controller = ThreadpoolController()
+        self.lock = threading.Lock()
+        self.users = 0
+        self.limiter: Any = None
+
+
+_guards: dict[int, _BlasGuard] = {}
+
+
+def _blas_guard() -> _BlasGuard:
+    # By process, since a forked child may inherit a lock that nobody will release.
+    return _guards.get(os.getpid()) or _guards.setdefault(os.getpid(), _BlasGuard())
+
+
+if hasattr(os, "register_at_fork"):
+    os.register_at_fork(after_in_child=_pool.cache_clear)  # threads do not survive a fork

@@ -1,0 +1,41 @@
+"""The paper's outer loop: iterative refinement (its Fig. 1b)."""
+
+import numpy as np
+
+from memsolve.crossbar._memory import MemoryFaultError
+from memsolve.solvers._corrector import Corrector
+from memsolve.solvers._inner import InnerSolver
+from memsolve.solvers._iterates import Iterates
+from memsolve.solvers._solution import Status
+from memsolve.solvers._system import System
+
+#: Refinements within which the residual must fall by `_PROGRESS`. It need not fall at each.
+_PATIENCE, _PROGRESS = 15, 0.99
+_BLOW_UP = 1e6
+
+
+def refine(system: System, iterates: Iterates, inner: InnerSolver | None) -> None:
+    """Repeat: r = b − Ax exactly, solve Az = r roughly, x += z."""
+    corrector, scaling = Corrector(system, inner, recovers=False), system.scaling
+    # Progress counts from the first iterate, which may well have a larger residual than x0.
+    milestones = np.full(len(iterates.norms), np.inf)
+    waited = np.zeros(len(milestones), int)
+
+    while (active := iterates.unfinished()).size:
+        try:
+            corrections, _ = corrector.correct(scaling.scale_residuals(iterates.residuals[active]))
+        except MemoryFaultError:
+            iterates.finish(active, Status.MEMORY_FAULT)
+            return
+        iterates.begin_refinement()
+        iterates.move_to(active, iterates.x[active] + scaling.unscale_corrections(corrections))
+        iterates.report(lambda: iterates.x)
+
+        norms = iterates.norms
+        has_progressed = norms < _PROGRESS * milestones
+        milestones = np.where(has_progressed, norms, milestones)
+        waited = np.where(has_progressed, 0, waited + 1)
+        has_given_up = (waited >= _PATIENCE) | (norms > _BLOW_UP * milestones)
+        has_grown = (norms > 2 * milestones) & (norms > iterates.history[0])
+        iterates.finish(np.flatnonzero(has_given_up & has_grown), Status.DIVERGED)
+        iterates.finish(np.flatnonzero(has_given_up), Status.STAGNATED)
