@@ -1,6 +1,8 @@
+import numpy as np
+import pandas as pd
 import pytest
 
-from memsolve.networks import read_expression
+from memsolve.networks import Network, read_expression
 
 
 @pytest.fixture
@@ -13,3 +15,16 @@ def read(tmp_path):
         return read_expression(path, **options)
 
     return read
+
+
+@pytest.fixture(scope="session")
+def network_with():
+    """Make a network of the genes a to e with the given partial correlations, such as ab=0.5."""
+
+    def network_with(genes="abcde", **pairs):
+        table = pd.DataFrame(np.eye(len(genes)), list(genes), list(genes))
+        for (first, second), value in pairs.items():
+            table.loc[first, second] = table.loc[second, first] = value
+        return Network(table, 2 * np.eye(len(genes)) - table, None, 100, 0.0)
+
+    return network_with
