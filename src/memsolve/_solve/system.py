@@ -50,5 +50,4 @@ def program_system(
         with watch_programming(progress, memory._reserve(entries)):
             memory.program(rest)
     analog = AnalogMatrix(memory if entries else None, split.diagonal, split.row_scales)
-    is_approximate = part is not exact.matrix
-    return exact, System(exact.multiply, split.scaling, analog, split.is_hermitian, is_approximate)
+    return exact, System(exact.multiply, split.scaling, analog, split.is_hermitian)

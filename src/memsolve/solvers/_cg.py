@@ -35,9 +35,7 @@ class CG(InnerSolver):
             curvature = dots(v, w).real
             broke_down = curvature <= 0 if stopping.needs_definite else curvature == 0
             if broke_down.any():
-                # Noise alone can tip the curvature of a nearly singular matrix below zero.
-                beyond_noise = curvature <= -4 * stopping.floor * norms(v) ** 2
-                result.is_indefinite[active] = broke_down & (beyond_noise | (step == 1))
+                result.is_indefinite[active] = broke_down
                 curvature[broke_down] = np.inf
             alpha = (rho_squared / curvature)[:, None]
             z = z + alpha * v

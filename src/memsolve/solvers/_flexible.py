@@ -12,7 +12,7 @@ import numpy as np
 from memsolve._checks import Array
 from memsolve.crossbar._memory import MemoryFaultError
 from memsolve.solvers._arnoldi import Arnoldi
-from memsolve.solvers._corrector import Corrector, Referee
+from memsolve.solvers._corrector import Corrector
 from memsolve.solvers._inner import InnerSolver
 from memsolve.solvers._iterates import Iterates
 from memsolve.solvers._solution import Status
@@ -48,7 +48,6 @@ class FlexibleGMRES:
     ) -> None:
         self._system, self._iterates, self._may_fall_back = system, iterates, may_fall_back
         self._corrector = Corrector(system, inner, recovers=True)
-        self._referee = Referee(system)
         self._weights = system.scaling.residual_weights()
         self._is_faulty = False
 
@@ -124,8 +123,8 @@ class FlexibleGMRES:
             lengths = safe_norms(corrections)
             directions = divide(corrections, lengths)
             products = self._system.multiply_scaled(directions)
-            self._referee.observe(directions, divide(analog, lengths), products)
-            if not self._referee.memory_helps:
+            self._corrector.learn(directions, divide(analog, lengths), products)
+            if not self._corrector.memory_helps:
                 self._fall_back()
         # An overflowing product counts as none, which ends the cycle.
         arnoldi.add(np.where(np.isfinite(norms(products))[:, None], products, 0), directions)

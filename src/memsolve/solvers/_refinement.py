@@ -22,14 +22,17 @@ def refine(system: System, iterates: Iterates, inner: InnerSolver | None) -> Non
     waited = np.zeros(len(milestones), int)
 
     while (active := iterates.unfinished()).size:
+        residuals = scaling.scale_residuals(iterates.residuals[active])
         try:
-            corrections, _ = corrector.correct(scaling.scale_residuals(iterates.residuals[active]))
+            corrections, analog = corrector.correct(residuals)
         except MemoryFaultError:
             iterates.finish(active, Status.MEMORY_FAULT)
             return
         iterates.begin_refinement()
         iterates.move_to(active, iterates.x[active] + scaling.unscale_corrections(corrections))
         iterates.report(lambda: iterates.x)
+        exact = residuals - scaling.scale_residuals(iterates.residuals[active])
+        corrector.learn(corrections, analog, exact)
 
         norms = iterates.norms
         has_progressed = norms < _PROGRESS * milestones

@@ -67,7 +67,6 @@ class System:
     scaling: Scaling
     analog: AnalogMatrix
     is_hermitian: bool  # the scaled matrix, which then also has a positive diagonal
-    is_approximate: bool  # the memory was given only part of the matrix
 
     def multiply_scaled(self, vectors: Array) -> Array:
         products = self.multiply(self.scaling.unscale_corrections(vectors))
