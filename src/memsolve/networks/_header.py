@@ -61,7 +61,7 @@ def split_at_header(rows: list[Row], header_line: int | None) -> tuple[list[str]
 
 def _lacks_corner(headings: list[str], body: list[Row]) -> bool:
     """R writes no heading above the row names, so that the header is one cell short."""
-    widths = Counter(row.text.count("\t") + 1 for row in body[:20])
+    widths = Counter(row.width() for row in body[:20])
     if widths.most_common(1)[0][0] != len(headings) + 1:
         return False
     last_rows = [row.cells() for row in body[:20][-3:]]
@@ -104,7 +104,7 @@ def _find_header(head: list[Row], rows: list[Row]) -> Row:
         return max(distinct or textual, key=_share_distinct)
 
     above = [row for row in rows if row.line < first_numeric.line and row.text.startswith("#")]
-    if above and above[-1].text.count("\t") == first_numeric.text.count("\t"):
+    if above and above[-1].width() == first_numeric.width():
         return above[-1]
     raise ValueError(
         f"the table seems to have no header: line {first_numeric.line} already holds numbers. "
@@ -136,5 +136,5 @@ def _is_numeric_header(row: Row, last: Row, *, has_rival: bool) -> bool:
         return False
     if any(map(is_identifier, [cells[0], cells[-1]])):
         return True
-    lacks_corner = not cells[0] or len(cells) == last.text.count("\t")
+    lacks_corner = not cells[0] or len(cells) == last.width() - 1
     return lacks_corner and all(cell.isdecimal() for cell in cells if cell)

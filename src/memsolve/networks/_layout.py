@@ -193,7 +193,7 @@ def _cut(
     start, stop = value_columns[0], value_columns[-1] + 1
     values = []
     for row in rows:
-        width = row.text.count("\t") + 1
+        width = row.width()
         if width < stop:
             raise ValueError(
                 f"line {row.line} has {width} cells where the header asks for {stop}. "

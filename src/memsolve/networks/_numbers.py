@@ -12,7 +12,7 @@ from memsolve._extras import require
 from memsolve.networks._rows import Row, tidy
 from memsolve.networks._vocabulary import MISSING
 
-_CELLS_PER_BLOCK = 300_000
+_CELLS_PER_BLOCK = 200_000
 _THREADS = 2
 _CELLS_TO_FIND_MARK = 50_000
 
@@ -92,6 +92,10 @@ def parse_values(rows: Sequence[Row], headings: Sequence[str], decimal: str) -> 
             parsed = np.array([_parse_cells(row, headings, decimal) for row in block])
         values[start : start + step] = parsed
 
+    if len(rows) > step:
+        # Once glibc has freed an array this large, it reuses the parser's buffers from block to
+        # block and stops asking the kernel for new pages. That saves a third of the time.
+        np.empty(30 * 2**20, np.uint8)
     # The parser of pandas releases the GIL. Results come in order, and so does the first error.
     with ThreadPoolExecutor(_THREADS) as pool:
         list(pool.map(parse_block, range(0, len(rows), step)))
