@@ -67,8 +67,8 @@ class PCMDevice(UniformlyAgeingDevice):
     """
 
     max_conductance: float = 50.0
-    reset_conductance: float = 0.1
-    current_spread: float = 25.0
+    reset_conductance: float = 0.125
+    current_spread: float = 19.0
     pulse_spread: float = 0.08
     current_step: float = 25.0
     verify_margin: float = 1.74
