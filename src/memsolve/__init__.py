@@ -1,6 +1,6 @@
 """Mixed-precision in-memory computing: exact solutions from simulated noisy crossbars."""
 
-from memsolve import crossbar, gallery, networks, solvers
+from memsolve import cluster, cost, crossbar, gallery, networks, solvers
 from memsolve._solve import Solver, solve
 from memsolve.solvers import ConvergenceWarning, Solution, Status
 
@@ -10,6 +10,8 @@ __all__ = [
     "Solution",
     "Solver",
     "Status",
+    "cluster",
+    "cost",
     "crossbar",
     "gallery",
     "networks",

@@ -1,0 +1,136 @@
+"""What runs on a worker: one row block, and the checkpoints from which it can go on.
+
+Devices do not change once programmed, so a seed rebuilds them. All that use changes (the place
+in the noise, the clock, the calibration, the counters) is a few numbers. They return with each
+reply and come back with the next request, so a task may be repeated, abandoned or run on a
+rebuilt block without changing any result.
+"""
+
+import threading
+import uuid
+from collections.abc import Iterator
+from dataclasses import dataclass
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from memsolve._checks import Matrix
+from memsolve._entries import stored_values
+from memsolve._threads import single_threaded_blas, thread_limit
+from memsolve.crossbar import ComputationalMemory, IdealMemory
+from memsolve.crossbar._composite import _hardware_events
+from memsolve.crossbar._counters import Counters
+from memsolve.crossbar._files import describe, restore
+
+_BYTES_PER_DEVICE = 11
+
+
+class Checkpoint(NamedTuple):
+    """One moment in a block's life. The default is the moment after programming."""
+
+    name: str = ""
+    #: The values that have changed since programming, by their place in the saved state.
+    changes: tuple[tuple[int, Any], ...] = ()
+
+
+class Report(NamedTuple):
+    """All that the client knows of a block."""
+
+    checkpoint: Checkpoint
+    events: Counters
+    device_count: int
+    can_resume: bool
+
+
+class Block:
+    """A programmed memory on a worker."""
+
+    def __init__(self, template: ComputationalMemory, index: int, rows: Matrix) -> None:
+        with thread_limit(1), single_threaded_blas():
+            self._memory = template._spawn(index).program(rows)
+        self._row_bytes = stored_values(rows).nbytes
+        self._lock = threading.Lock()
+        self._moment: str | None = Checkpoint().name
+        try:
+            self._first_values: list[Any] | None = _values(self._memory)
+        except TypeError:  # a user's backend, whose state could be anything
+            self._first_values = None
+
+    def report(self) -> Report:
+        memory, first = self._memory, self._first_values
+        pairs = zip(_values(memory), first, strict=True) if first else ()
+        changes = tuple((place, now) for place, (now, then) in enumerate(pairs) if now != then)
+        return Report(
+            Checkpoint(self._moment or "", changes),
+            _hardware_events(memory),
+            getattr(memory, "device_count", 0),
+            can_resume=first is not None or type(memory) is IdealMemory,
+        )
+
+    def call(self, start: Checkpoint, method: str, operand: Any) -> tuple[Any, Report]:
+        """Call a method of the memory as it was at `start`."""
+        with self._lock:
+            if self._moment != start.name:
+                self._resume(start)
+            self._moment = None  # stays so if the call fails half way
+            action = getattr(self._memory, method)
+            result = action() if operand is None else action(operand)
+            self._moment = uuid.uuid4().hex
+            return result, self.report()
+
+    def _resume(self, checkpoint: Checkpoint) -> None:
+        if self._first_values is None:
+            # Nothing can be put back. A block that is merely ahead, after an interrupt, goes on.
+            if self._moment == Checkpoint().name and type(self._memory) is not IdealMemory:
+                raise RuntimeError("Dask rebuilt a block that cannot be put back as it was")
+            return
+        values = dict(enumerate(self._first_values)) | dict(checkpoint.changes)
+        state = describe(self._memory)
+        for place, (holder, key) in enumerate(_places(state)):
+            holder[key] = values[place]
+        self._memory = restore(state)
+
+    def __sizeof__(self) -> int:
+        # Dask's memory management and its dashboard go by this.
+        return _BYTES_PER_DEVICE * getattr(self._memory, "device_count", 0) or self._row_bytes
+
+    def __getstate__(self) -> dict[str, Any]:
+        # Dask pickles a block to spill it to disk.
+        with self._lock:
+            return vars(self) | {"_lock": None}
+
+    def __setstate__(self, state: dict[str, Any]) -> None:
+        vars(self).update(state, _lock=threading.Lock())
+
+
+@dataclass(frozen=True)
+class Call:
+    """The task of one worker thread. As a callable, it is spared Dask's search for futures."""
+
+    method: str
+    starts: list[Checkpoint]
+    #: An argument for each block, unless they share one.
+    operands: list[Any] | None
+
+    def __call__(self, shared: Any, *blocks: Block) -> list[tuple[Any, Report]]:
+        calls = zip(blocks, self.starts, self.operands or [shared] * len(blocks), strict=True)
+        with thread_limit(1), single_threaded_blas():
+            return [block.call(start, self.method, operand) for block, start, operand in calls]
+
+
+def _values(memory: ComputationalMemory) -> list[Any]:
+    return [holder[key] for holder, key in _places(describe(memory))]
+
+
+def _places(node: Any) -> Iterator[tuple[dict[str, Any], str]]:
+    """Yield each dict and key of a saved state under which a single value lies."""
+    if isinstance(node, list | tuple):
+        for item in node:
+            yield from _places(item)
+    elif isinstance(node, dict):
+        for key, value in node.items():
+            # Counters gain keys as they are used, so they count as one value.
+            if key == "counters" or not isinstance(value, dict | list | tuple | np.ndarray):
+                yield node, key
+            else:
+                yield from _places(value)

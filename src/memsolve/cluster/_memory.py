@@ -1,0 +1,148 @@
+"""The memory whose row blocks are kept on Dask workers."""
+
+import math
+from typing import Any, NoReturn, Self
+
+import numpy as np
+import scipy.sparse as sp
+
+from memsolve import _checks
+from memsolve._checks import Array, Matrix
+from memsolve.cluster._block import Report
+from memsolve.cluster._shards import Shard, Shards
+from memsolve.cluster._workers import Workers
+from memsolve.crossbar import ComputationalMemory
+from memsolve.crossbar._counters import Counters
+
+_BLOCK_ENTRIES = 1 << 20
+
+
+class DaskMemory(ComputationalMemory):
+    """Keeps a matrix in row blocks on the workers of a Dask cluster.
+
+    Each block is programmed on its worker and stays there, so a product moves only vectors. The
+    client keeps the matrix, but no devices. Results do not depend on the workers: the blocks of
+    one that dies are rebuilt on the others, and go on bit for bit. Where that cannot be done,
+    a ``RuntimeError`` says why.
+
+    Parameters
+    ----------
+    memory : ComputationalMemory
+        What each block is like. It is not itself programmed, and its seed gives the blocks'.
+        Its limit on devices holds for each block.
+    client : dask.distributed.Client
+        It must stay open while the memory is in use.
+    block_rows : int, optional
+        Matrix rows per block. By default, as many as hold about a million non-zeros.
+    timeout : float
+        Seconds to wait when there is no worker, or when one is paused for lack of memory.
+
+    Examples
+    --------
+    >>> from distributed import Client, LocalCluster
+    >>> from memsolve import gallery, solve
+    >>> from memsolve.crossbar import PCMCrossbar
+    >>> no_dashboard = {"dashboard": False, "dashboard_address": "127.0.0.1:0"}
+    >>> cluster = LocalCluster(n_workers=2, host="127.0.0.1", scheduler_kwargs=no_dashboard)
+    >>> with cluster, Client(cluster) as client:
+    ...     memory = DaskMemory(PCMCrossbar(rng=0), client, block_rows=50)
+    ...     solve(gallery.model_covariance(100), np.ones(100), memory=memory).converged
+    True
+    """
+
+    def __init__(
+        self,
+        memory: ComputationalMemory,
+        client: Any,
+        *,
+        block_rows: int | None = None,
+        timeout: float = 10.0,
+    ) -> None:
+        if not isinstance(memory, ComputationalMemory):
+            raise TypeError(
+                f"memory must be a ComputationalMemory, such as PCMCrossbar(), not {memory!r}"
+            )
+        if block_rows is not None:
+            block_rows = _checks.integer("block_rows", block_rows, 1)
+        self._block_rows = block_rows
+        self._workers = Workers(client, _checks.positive("timeout", timeout))
+        self._template = memory._spawn(0)
+        self._spawned = 0
+
+    @property
+    def device_count(self) -> int:
+        """The devices in all blocks."""
+        return sum(report.device_count for report in self._reports)
+
+    @property
+    def counters(self) -> Counters:
+        """The calls of this memory, and the hardware events of all its blocks."""
+        return sum((report.events for report in self._reports), super().counters)
+
+    def wait(self, seconds: float) -> None:
+        """Let all blocks drift for `seconds`."""
+        seconds = _checks.number("seconds", seconds)
+        self._require_matrix()
+        self._blocks.call("wait", seconds)
+
+    def __repr__(self) -> str:
+        option = f", block_rows={self._block_rows}" if self._block_rows else ""
+        text = f"DaskMemory({self._template!r}{option})"
+        if not self._is_programmed:
+            return text
+        shards = self._blocks.shards
+        workers = {shard.worker for shard in shards if shard.worker}
+        return (
+            f"{text}\n  {self.shape[0]:,} × {self.shape[1]:,} in {len(shards):,} blocks, on "
+            f"{self.device_count:,} devices and {len(workers):,} workers"
+        )
+
+    def __reduce__(self) -> NoReturn:
+        raise TypeError("a DaskMemory is tied to its client, and cannot be copied or pickled")
+
+    @property
+    def _reports(self) -> list[Report]:
+        return list(self._blocks.reports.values()) if self._is_programmed else []
+
+    def _reserve(self, entries: int) -> int | None:
+        # The template's limit guards one process, so each block meets it on its own.
+        per_entry = self._template._reserve(1)
+        return None if per_entry is None else per_entry * entries
+
+    def _program(self, matrix: Matrix) -> None:
+        is_sparse, row_count = sp.issparse(matrix), matrix.shape[0]
+        entries = np.diff(matrix.indptr) if is_sparse else np.count_nonzero(matrix, axis=1)
+        block_count = max(1, math.ceil(entries.sum() / _BLOCK_ENTRIES))
+        height = self._block_rows or math.ceil(row_count / block_count)
+        shards: list[Shard] = []
+        for rows in (slice(row, row + height) for row in range(0, row_count, height)):
+            if count := int(entries[rows].sum()):
+                self._template._reserve(count)
+                shards.append(Shard(self._spawned + len(shards), rows, count))
+
+        blocks = Shards(self._workers, self._template, matrix, shards)
+        for report in self._reports:
+            self._tally.update(vars(report.events))
+        self._blocks = blocks
+        self._spawned += len(shards)
+
+    def _matvec(self, vector: Array) -> Array:
+        return self._matmat(vector)
+
+    def _matmat(self, block: Array) -> Array:
+        total = np.zeros((self.shape[0], *block.shape[1:]), order="F")
+        products = self._blocks.call("_multiply", block)
+        for shard, product in zip(self._blocks.shards, products, strict=True):
+            total[shard.rows] = product
+        return total
+
+    def _calibrate(self) -> None:
+        self._blocks.call("calibrate")
+
+    def _read_back(self, pattern: Any) -> Array:
+        return np.concatenate([[], *self._blocks.call("_read_back", pattern, by_rows=True)])
+
+    def _spawn(self, index: int) -> Self:
+        client, timeout = self._workers.client, self._workers.timeout
+        template = self._template._spawn(index)
+        return type(self)(template, client, block_rows=self._block_rows, timeout=timeout)

@@ -1,0 +1,132 @@
+"""The client's side of a programmed matrix: where its blocks are, and how they are got back."""
+
+from collections import defaultdict
+from collections.abc import Callable, Iterable
+from dataclasses import dataclass
+from functools import partial
+from itertools import chain
+from typing import Any, TypeVar
+
+from memsolve._checks import Matrix
+from memsolve._progress import programming_bar
+from memsolve.cluster._block import Block, Call, Report
+from memsolve.cluster._workers import WorkerLostError, Workers
+from memsolve.crossbar import ComputationalMemory
+
+_ATTEMPTS = 4
+#: Larger operands go to the workers as data. Within a task, the scheduler would keep them.
+_LARGEST_INLINE_BYTES = 1 << 19
+T = TypeVar("T")
+
+
+@dataclass(eq=False)
+class Shard:
+    """A row block, as the client sees it."""
+
+    index: int  # for the template's `_spawn`
+    rows: slice
+    entries: int
+    worker: str = ""
+    block: Any = None  # a Dask future; None until built, and once lost
+
+
+class Shards:
+    """Programs `shards` of `matrix` on the workers, and keeps the matrix to rebuild them."""
+
+    def __init__(
+        self, workers: Workers, template: ComputationalMemory, matrix: Matrix, shards: list[Shard]
+    ) -> None:
+        self._workers, self._template, self._matrix = workers, template, matrix
+        self._threads: dict[str, int] = {}
+        self.shards = shards
+        self.reports: dict[Shard, Report] = {}
+        self._persist(lambda: None)
+
+    def call(self, method: str, operand: Any = None, *, by_rows: bool = False) -> list[Any]:
+        """Call a method of each block's memory, with `operand` or with the block's rows of it."""
+        replies = self._persist(partial(self._call, method, operand, by_rows))
+        # Only now, so that a call that was cut short has not happened in any block.
+        self.reports = {shard: report for shard, (_, report) in replies.items()}
+        return [replies[shard][0] for shard in self.shards]
+
+    def _call(self, method: str, operand: Any, by_rows: bool) -> dict[Shard, tuple[Any, Report]]:
+        addresses = {shard.worker for shard in self.shards}
+        if addresses and getattr(operand, "nbytes", 0) > _LARGEST_INLINE_BYTES:
+            operand = self._workers.send(operand, addresses)
+        groups, tasks = self._groups(), []
+        for group in groups:
+            starts = [self.reports[shard].checkpoint for shard in group]
+            operands = [operand[shard.rows] for shard in group] if by_rows else None
+            arguments = (None if by_rows else operand, *(shard.block for shard in group))
+            call = Call(method, starts, operands)
+            tasks.append(self._workers.submit(group[0].worker, call, *arguments))
+        replies = self._workers.gather(tasks, addresses)
+        return dict(zip(chain(*groups), chain(*replies), strict=True))
+
+    def _groups(self) -> list[list[Shard]]:
+        """One group for each worker thread, since a task costs as much as a small product."""
+        held = defaultdict(list)
+        for shard in self.shards:
+            held[shard.worker].append(shard)
+        return [
+            shards[first :: self._threads[address]]
+            for address, shards in held.items()
+            for first in range(min(len(shards), self._threads[address]))
+        ]
+
+    def _persist(self, action: Callable[[], T]) -> T:
+        """Do `action` with all blocks in place, and again if a worker is lost meanwhile."""
+        for _ in range(_ATTEMPTS):
+            self._workers.require_connection()
+            try:
+                self._build([s for s in self.shards if not s.block or s.block.status != "finished"])
+                return action()
+            except WorkerLostError as error:
+                cause = error.__cause__
+                alive = self._workers.describe()
+                _forget(shard for shard in self.shards if shard.worker not in alive)
+        raise RuntimeError(
+            f"Dask workers were lost {_ATTEMPTS} times in a row. They may be running out of "
+            "memory: see their logs, and add workers or raise their memory_limit"
+        ) from cause
+
+    def _build(self, missing: list[Shard]) -> None:
+        if not missing:
+            return
+        if any(not self.reports[shard].can_resume for shard in missing if shard in self.reports):
+            raise RuntimeError(
+                f"a Dask worker was lost with {len(missing)} of {len(self.shards)} blocks, and a "
+                f"{type(self._template).__name__} like this cannot be rebuilt as it was, because "
+                "it cannot be saved. Program the memory again"
+            )
+        _forget(missing)
+        threads = self._workers.threads()
+        self._threads |= threads
+        loads = dict.fromkeys(sorted(threads), 0)
+        for shard in self.shards:
+            if shard.worker in loads:
+                loads[shard.worker] += shard.entries
+
+        started = []
+        for shard in missing:
+            address = min(loads, key=lambda a: (loads[a] + shard.entries) / threads[a])
+            loads[address] += shard.entries
+            rows = self._workers.send(self._matrix[shard.rows], [address])
+            block = self._workers.submit(address, Block, self._template, shard.index, rows)
+            started.append((shard, address, block, self._workers.submit(address, _report, block)))
+        del rows  # or its worker would keep it
+        for shard, address, block, reply in started:
+            (report,) = self._workers.gather([reply], [address])
+            shard.worker, shard.block = address, block
+            if shard not in self.reports:
+                self.reports[shard] = report
+                programming_bar().update(report.device_count)
+
+
+def _report(block: Block) -> Report:
+    return block.report()
+
+
+def _forget(shards: Iterable[Shard]) -> None:
+    for shard in shards:
+        shard.worker, shard.block = "", None

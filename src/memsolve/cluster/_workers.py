@@ -1,0 +1,112 @@
+"""A Dask client whose waits all end: with a result, or with the news that a worker is gone."""
+
+import asyncio
+import concurrent.futures
+import inspect
+import time
+import uuid
+from collections.abc import Callable, Collection
+from typing import Any
+
+from memsolve._extras import require
+
+_POLL = 0.25  # s between looks at the workers, while something is awaited
+
+
+class WorkerLostError(Exception):
+    """A worker, or something that it held, is gone."""
+
+
+class Workers:
+    def __init__(self, client: Any, timeout: float) -> None:
+        distributed = require("distributed", extra="dask")
+        if not isinstance(client, distributed.Client):
+            raise TypeError(f"client must be a dask.distributed.Client, not {client!r}")
+        if client.asynchronous:
+            raise ValueError("client is asynchronous; make it without asynchronous=True")
+        self.client, self.timeout = client, timeout
+        self._killed = distributed.KilledWorker
+
+    def threads(self) -> dict[str, int]:
+        """Return the thread count of each worker that takes tasks, once there is one."""
+        deadline = time.monotonic() + self.timeout
+        while True:
+            workers = self.describe()
+            if running := {a: w["nthreads"] for a, w in workers.items() if not _is_halted(w)}:
+                return running
+            if time.monotonic() > deadline:
+                cause = ": all are paused for lack of memory, or closing" if workers else ""
+                raise RuntimeError(
+                    f"the Dask cluster has had no running worker for {self.timeout:g} s{cause}. "
+                    "Add workers and try again, or raise DaskMemory(timeout=...)"
+                )
+            time.sleep(_POLL)
+
+    def describe(self) -> dict[str, Any]:
+        """Return the scheduler's record of each worker, by address."""
+        self.require_connection()
+        # Dask lists only a few workers unless told otherwise, and older versions cannot be told.
+        can_choose = "n_workers" in inspect.signature(self.client.scheduler_info).parameters
+        options = {"n_workers": -1} if can_choose else {}
+        reply = self._start(lambda: self.client.scheduler.identity(**options))
+        try:
+            return dict(reply.result(self.timeout + _POLL)["workers"])
+        except (OSError, concurrent.futures.CancelledError) as error:
+            reply.cancel()
+            raise RuntimeError("the Dask scheduler does not answer") from error
+
+    def require_connection(self) -> None:
+        if self.client.status != "running":
+            raise RuntimeError(
+                f"the Dask client of this memory is {self.client.status}, so its blocks are out "
+                "of reach. Keep the client and the cluster open while the memory is in use"
+            )
+
+    def send(self, value: Any, addresses: Collection[str]) -> Any:
+        """Put `value` on these workers, and return its future."""
+        options = {"workers": list(addresses), "broadcast": len(addresses) > 1, "hash": False}
+        try:
+            return self._await(lambda: self.client.scatter([value], **options), addresses)[0]
+        except OSError as error:
+            raise WorkerLostError from error
+
+    def submit(self, address: str, function: Callable[..., Any], *arguments: Any) -> Any:
+        # Tied to its worker, or Dask would move whole blocks to even out the load.
+        key = f"memsolve-{uuid.uuid4().hex}"
+        return self.client.submit(function, *arguments, workers=[address], key=key)
+
+    def gather(self, futures: list[Any], addresses: Collection[str]) -> list[Any]:
+        return list(self._await(lambda: self.client.gather(futures), addresses))
+
+    def _await(self, request: Callable[[], Any], addresses: Collection[str]) -> Any:
+        # Dask itself would wait for ever for a task whose worker is gone or paused.
+        reply, last_healthy = self._start(request), time.monotonic()
+        try:
+            while not concurrent.futures.wait([reply], _POLL).done and not reply.cancelled():
+                workers = self.describe()
+                if not workers.keys() >= set(addresses):
+                    raise WorkerLostError
+                if not (halted := [a for a in addresses if _is_halted(workers[a])]):
+                    last_healthy = time.monotonic()
+                elif time.monotonic() - last_healthy > self.timeout:
+                    raise RuntimeError(
+                        f"Dask worker {halted[0]} has been {workers[halted[0]]['status']} for "
+                        f"{self.timeout:g} s. Workers pause when short of memory: add workers, "
+                        "or raise their memory_limit"
+                    )
+            return reply.result()
+        except (concurrent.futures.CancelledError, self._killed) as error:
+            raise WorkerLostError from error
+        finally:
+            reply.cancel()
+
+    def _start(self, request: Callable[[], Any]) -> concurrent.futures.Future[Any]:
+        async def on_loop() -> Any:
+            return await request()  # on its own loop, a client's methods are awaitable
+
+        self.require_connection()
+        return asyncio.run_coroutine_threadsafe(on_loop(), self.client.loop.asyncio_loop)
+
+
+def _is_halted(worker: dict[str, Any]) -> bool:
+    return bool(worker["status"] != "running")
