@@ -9,10 +9,12 @@ from memsolve._checks import Array
 from memsolve._progress import progress_bar
 from memsolve._solve.exact import ExactMatrix
 from memsolve._solve.request import Request
+from memsolve.crossbar._counters import Counters
 from memsolve.solvers._flexible import stack_height
 from memsolve.solvers._iterates import Iterates
 from memsolve.solvers._solution import Solution
 from memsolve.solvers._system import System
+from memsolve.solvers._work import Work
 
 
 def drive(
@@ -21,9 +23,11 @@ def drive(
     exact: ExactMatrix,
     request: Request,
     progress: bool,
+    solver_id: int,
 ) -> Solution:
     x, (count, size) = request.x0.copy(), request.b.shape
-    digital_before, analog_before = exact.products, _analog_products(system)
+    digital_before, memory_before = exact.products, _memory_counters(system)
+    operations_before = system.analog.tally.total
     callers_errors = np.geterr()
     stacks: list[Iterates] = []
 
@@ -56,6 +60,7 @@ def drive(
         np.pad(stack.history, ((0, refinements - stack.refinements), (0, 0)), "edge")
         for stack in stacks
     ]
+    activity = _memory_counters(system) - memory_before
     return Solution(
         x=request.shaped(x),
         statuses=tuple(status for stack in stacks for status in stack.statuses if status),
@@ -63,10 +68,11 @@ def drive(
         residuals=np.hstack(histories or [[[]]]).reshape(refinements + 1, *request.shape[1:]),
         refinements=refinements,
         digital_matvecs=exact.products - digital_before,
-        analog_matvecs=_analog_products(system) - analog_before,
+        analog_matvecs=activity.matvecs,
         fallback=any(stack.fell_back for stack in stacks),
+        work=Work(activity, system.analog.tally.total - operations_before, solver_id),
     )
 
 
-def _analog_products(system: System) -> int:
-    return 0 if system.analog.memory is None else system.analog.memory._tally["matvecs"]
+def _memory_counters(system: System) -> Counters:
+    return Counters() if system.analog.memory is None else system.analog.memory.counters

@@ -28,6 +28,7 @@ class Split(NamedTuple):
     row_scales: Array | float
     rest: Matrix
     is_hermitian: bool  # with a positive diagonal
+    passes: int  # of arithmetic over the entries, for the cost model; a row matching is left out
 
 
 def split_none(matrix: Matrix) -> Split:
@@ -37,7 +38,7 @@ def split_none(matrix: Matrix) -> Split:
     factor = 2.0 ** -int(np.clip(np.frexp(peak)[1], -1000, 1000))
     ones = np.ones(matrix.shape[0])
     is_hermitian = bool((matrix.diagonal().real > 0).all()) and _is_hermitian(matrix, peak)
-    return Split(Scaling(factor * ones, ones, _SAME_ORDER), 0.0, factor, matrix, is_hermitian)
+    return Split(Scaling(factor * ones, ones, _SAME_ORDER), 0.0, factor, matrix, is_hermitian, 2)
 
 
 def split_jacobi(matrix: Matrix) -> Split:
@@ -50,7 +51,7 @@ def split_jacobi(matrix: Matrix) -> Split:
         )
     scaling = Scaling(1 / diagonal, np.ones(len(diagonal)), _SAME_ORDER)
     rest = scale_entries(without_diagonal(matrix), scaling.rows)
-    return Split(scaling, 1.0, 1.0, rest, _is_hermitian(rest, 1.0))
+    return Split(scaling, 1.0, 1.0, rest, _is_hermitian(rest, 1.0), 2)
 
 
 def split_auto(matrix: Matrix) -> Split:
@@ -59,19 +60,20 @@ def split_auto(matrix: Matrix) -> Split:
     Rows are reordered only if that leaves larger entries on the diagonal, so a definite
     Hermitian matrix stays Hermitian.
     """
-    scaling, rest = _equilibrate(matrix, _SAME_ORDER)
+    scaling, rest, passes = _equilibrate(matrix, _SAME_ORDER)
     peaks = row_peaks(rest)
     if not (matrix.diagonal().all() and peaks.max() <= 1 + 1e-12):
         order = match_rows(abs(matrix))
         if order is not None and (order != np.arange(len(order))).any():
-            scaling, rest = _equilibrate(matrix, order)
+            scaling, rest, more_passes = _equilibrate(matrix, order)
             peaks = row_peaks(rest)
+            passes += more_passes + 1
     diagonal = (matrix[scaling.order, :] if scaling.order is not _SAME_ORDER else matrix).diagonal()
     is_hermitian = bool(diagonal.all()) and _is_hermitian(rest, 1.0)
     # Each row of the rest gets the whole conductance range.
     peaks[peaks < 1e-300] = 1
     rest = scale_entries(rest, 1 / peaks)
-    return Split(scaling, np.where(diagonal != 0, 1.0, 0.0), peaks, rest, is_hermitian)
+    return Split(scaling, np.where(diagonal != 0, 1.0, 0.0), peaks, rest, is_hermitian, passes + 3)
 
 
 SPLITS: dict[str, Callable[[Matrix], Split]] = {
@@ -81,8 +83,8 @@ SPLITS: dict[str, Callable[[Matrix], Split]] = {
 }
 
 
-def _equilibrate(matrix: Matrix, order: Array | slice) -> tuple[Scaling, Matrix]:
-    """Return the scaling for a row order, and the scaled matrix without its diagonal."""
+def _equilibrate(matrix: Matrix, order: Array | slice) -> tuple[Scaling, Matrix, int]:
+    """Return the scaling for a row order, the scaled matrix less its diagonal, and the passes."""
     ordered = matrix if order is _SAME_ORDER else matrix[order, :]
     diagonal, rest = ordered.diagonal(), without_diagonal(ordered)
     magnitudes = abs(rest)
@@ -92,18 +94,19 @@ def _equilibrate(matrix: Matrix, order: Array | slice) -> tuple[Scaling, Matrix]
         sizes = np.where(sizes > 0, sizes, row_peaks(magnitudes))
     sizes = np.where(sizes > 0, np.maximum(sizes, 1e-308), 1)
 
-    columns = _balance(magnitudes, sizes)
+    columns, products = _balance(magnitudes, sizes)
     del magnitudes
     ordered_rows = phases / (sizes * columns)
     rows = np.empty_like(ordered_rows)
     rows[order] = ordered_rows
-    return Scaling(rows, columns, order), scale_entries(rest, ordered_rows, columns)
+    return Scaling(rows, columns, order), scale_entries(rest, ordered_rows, columns), products + 3
 
 
-def _balance(magnitudes: Matrix, sizes: Array) -> Array:
+def _balance(magnitudes: Matrix, sizes: Array) -> tuple[Array, int]:
     """Return column factors c that, with row factors 1/(sizes·c), even out rows and columns.
 
-    This is Osborne's balancing, damped so that all factors can move at once.
+    This is Osborne's balancing, damped so that all factors can move at once. The number of
+    products that it took is returned too.
     """
 
     def row_sums(columns: Array) -> Array:
@@ -113,13 +116,15 @@ def _balance(magnitudes: Matrix, sizes: Array) -> Array:
     starts = [1 / np.sqrt(sizes), np.ones_like(sizes), 1 / sizes]
     weights = np.nan_to_num([row_sums(start).sum() for start in starts], nan=np.inf)
     columns = starts[int(np.argmin(weights * [0.99, 1, 1]))]
+    products = len(starts)
     for _ in range(_MOST_SWEEPS):
+        products += 2
         column_sums = (magnitudes.T @ (1 / (sizes * columns))) * columns
         imbalance = (1 + row_sums(columns)) / (1 + column_sums)
         if not 0.1 < np.abs(np.log(imbalance)).max() < np.inf:
             break
         columns = columns * imbalance**0.4
-    return columns
+    return columns, products
 
 
 def _is_hermitian(matrix: Matrix, size: float) -> bool:

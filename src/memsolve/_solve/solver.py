@@ -1,5 +1,6 @@
 """`solve` and `Solver`."""
 
+import uuid
 import warnings
 from collections.abc import Callable
 from contextlib import nullcontext
@@ -92,7 +93,7 @@ class Solver:
         self._fallback = _checks.flag("fallback", fallback)
         self._progress = _checks.flag("progress", progress)
         self._memory = PCMCrossbar(rng=rng) if memory is None else memory
-        self._exact, self._system = program_system(
+        self._exact, self._system, self._setup = program_system(
             A,
             self._memory,
             scaling=_checks.choice("scaling", scaling, SPLITS),
@@ -101,6 +102,7 @@ class Solver:
             progress=progress,
         )
         self._programs = self._memory._tally["programs"]
+        self._id = uuid.uuid4().int  # unlike id(), it survives pickling
 
     @property
     def memory(self) -> ComputationalMemory:
@@ -155,7 +157,9 @@ class Solver:
         self._require_own_matrix()
         # An operator may rely on a threaded BLAS of its own.
         with nullcontext() if self._exact.is_operator else single_threaded_blas():
-            return drive(self._run_outer, self._system, self._exact, request, self._progress)
+            return drive(
+                self._run_outer, self._system, self._exact, request, self._progress, self._id
+            )
 
     def _run_outer(self, iterates: Iterates) -> None:
         if self._outer == "refinement":

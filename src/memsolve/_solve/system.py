@@ -1,6 +1,6 @@
 """The one way that a matrix travels: checked, approximated, scaled, split, programmed."""
 
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 import scipy.sparse as sp
@@ -12,8 +12,17 @@ from memsolve._solve.approximation import choose_source, cut_band, running_entry
 from memsolve._solve.exact import ExactMatrix, square
 from memsolve._solve.scaling import SPLITS
 from memsolve._threads import single_threaded_blas
+from memsolve.crossbar._counters import Counters
 from memsolve.crossbar._memory import ComputationalMemory
 from memsolve.solvers._system import AnalogMatrix, System
+
+
+class Setup(NamedTuple):
+    """The work done once for a matrix."""
+
+    programming: Counters
+    programmed_entries: int
+    scaling_operations: int  # on single entries of the matrix
 
 
 def program_system(
@@ -24,7 +33,7 @@ def program_system(
     band: int | None,
     approximation: Any,
     progress: bool,
-) -> tuple[ExactMatrix, System]:
+) -> tuple[ExactMatrix, System, Setup]:
     A = square("A", A)
     source = choose_source(A, band, approximation)
     digital_entries = 0 if scaling == "none" else A.shape[0]
@@ -46,8 +55,10 @@ def program_system(
     if rest.dtype.kind == "c":
         parts = [rest.real, rest.imag]
         rest = sp.vstack(parts, format="csr") if sp.issparse(rest) else np.vstack(parts)
+    before = memory.counters
     if entries := int(np.count_nonzero(stored_values(rest))):
         with watch_programming(progress, memory._reserve(entries)):
             memory.program(rest)
     analog = AnalogMatrix(memory if entries else None, split.diagonal, split.row_scales)
-    return exact, System(exact.multiply, split.scaling, analog, split.is_hermitian)
+    setup = Setup(memory.counters - before, entries, split.passes * stored_values(part).size)
+    return exact, System(exact.multiply, split.scaling, analog, split.is_hermitian), setup

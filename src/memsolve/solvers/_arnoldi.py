@@ -35,6 +35,11 @@ class Arnoldi:
     def residual_norms(self) -> Array:
         return np.abs(self._rotation[:, self.steps, 0])
 
+    @property
+    def step_operations(self) -> int:
+        """The vector operations of the last `add`: Gram–Schmidt, two norms and a division."""
+        return 2 * self._passes * self.steps + 3
+
     def add(self, products: Array, directions: Array | None = None) -> None:
         """Take the products with `newest` or, in the flexible method, with `directions`."""
         j = self.steps

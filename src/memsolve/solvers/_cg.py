@@ -29,6 +29,7 @@ class CG(InnerSolver):
         active = np.arange(len(residuals))
         z, rho, v = np.zeros_like(residuals), residuals, residuals
         rho_squared = dots(rho, rho).real
+        matrix.tally.add(1, rho)
 
         for step in range(1, self.steps + 1):
             w = matrix.multiply(v)
@@ -42,6 +43,7 @@ class CG(InnerSolver):
             rho = rho - alpha * w
             previous, rho_squared = rho_squared, dots(rho, rho).real
             v = rho + (rho_squared / previous)[:, None] * v
+            matrix.tally.add(6, v)  # three updates, two dot products and the norm below
 
             is_solved = stopping.is_met(step, np.sqrt(rho_squared), norms(z))
             if (done := is_solved | broke_down | (step == self.steps)).any():

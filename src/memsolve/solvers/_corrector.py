@@ -61,11 +61,13 @@ class Corrector:
             patience = max(_LEAST_PATIENCE, _FIRST_PATIENCE - self._calls)
             stopping = Stopping(max(goal, stopping.goal), self._error, patience, True)
         self._calls += 1
+        self._analog.tally.add(5, residuals)  # into units of norm 1, and back
 
         self._analog.calibrate()
         result = self._run(units, stopping)
         if self._recovers and isinstance(self._inner, CG):
             is_slow = ~stopping.is_met(2, norms(result.residuals), norms(result.corrections))
+            self._analog.tally.add(2, units)
             if result.is_indefinite.any() or (self._adapts and is_slow.any()):
                 self._inner = GMRES(self._inner.steps)
                 result = self._run(units, stopping)
@@ -79,6 +81,7 @@ class Corrector:
         error = float(norms(divide(analog - exact, lengths)).mean())
         without = norms(divide(self._analog.diagonal * corrections - exact, lengths)).mean()
         self._errors.append((error, float(without)))
+        self._analog.tally.add(7, corrections)
         if np.isfinite(error):
             self._error = error
 

@@ -50,6 +50,7 @@ class FlexibleGMRES:
         self._corrector = Corrector(system, inner, recovers=True)
         self._weights = system.scaling.residual_weights()
         self._is_faulty = False
+        self._count = system.analog.tally.add
 
     def run(self) -> None:
         iterates = self._iterates
@@ -84,6 +85,7 @@ class FlexibleGMRES:
         length = _cycle_length(*residuals.shape)
         arnoldi = Arnoldi(divide(residuals, sizes), length)
         estimates = iterates.norms[active]
+        self._count(3, residuals)
 
         while active.size:
             was_digital = iterates.fell_back
@@ -93,6 +95,7 @@ class FlexibleGMRES:
                     self._conclude(arnoldi, np.ones(len(active), bool), active, sizes, estimates)
                 break
             estimates = sizes * safe_norms(arnoldi.residuals() * self._weights)
+            self._count(arnoldi.steps + 3, arnoldi.newest)
             iterates.begin_refinement()
             iterates.history[-1][active] = estimates
 
@@ -124,10 +127,12 @@ class FlexibleGMRES:
             directions = divide(corrections, lengths)
             products = self._system.multiply_scaled(directions)
             self._corrector.learn(directions, divide(analog, lengths), products)
+            self._count(3, directions)
             if not self._corrector.memory_helps:
                 self._fall_back()
         # An overflowing product counts as none, which ends the cycle.
         arnoldi.add(np.where(np.isfinite(norms(products))[:, None], products, 0), directions)
+        self._count(arnoldi.step_operations + 1, products)
         return True
 
     def _conclude(
@@ -138,6 +143,7 @@ class FlexibleGMRES:
         origins, before = iterates.x[active], iterates.norms[active]
         moves = self._moves(arnoldi.solutions(which), sizes[which])
         iterates.move_to(active[which], origins[which] + moves)
+        self._count(arnoldi.steps + 3, moves)
 
         is_refuted = done & (iterates.norms[active] > np.maximum(2 * estimates, 1e-3 * before))
         for index in np.flatnonzero(is_refuted):
@@ -145,6 +151,7 @@ class FlexibleGMRES:
             if iterates.statuses[active[index]] is None and steps < arnoldi.steps:
                 moves = self._moves(arnoldi.solutions(one, steps), sizes[one])
                 iterates.move_to(active[one], origins[one] + moves)
+                self._count(steps + 3, moves)
 
     def _current_x(self, arnoldi: Arnoldi, active: Array, sizes: Array) -> Array:
         x = self._iterates.x.copy()
@@ -156,7 +163,9 @@ class FlexibleGMRES:
         return self._system.scaling.unscale_corrections(solutions * sizes[:, None])
 
     def _scaled_norms(self, systems: Array) -> Array:
-        return safe_norms(self._system.scaling.scale_residuals(self._iterates.residuals[systems]))
+        residuals = self._iterates.residuals[systems]
+        self._count(2, residuals)
+        return safe_norms(self._system.scaling.scale_residuals(residuals))
 
     def _fall_back(self) -> bool:
         """Go on without the memory if that is allowed and new, and say whether it was."""

@@ -40,6 +40,7 @@ class GMRES(InnerSolver):
 
         for step in range(1, steps + 1):
             arnoldi.add(matrix.multiply(arnoldi.newest))
+            matrix.tally.add(arnoldi.step_operations, arnoldi.newest)
 
             is_size_due = stopping.error > 0 and step % (1 + step // 16) == 0  # it costs O(step³)
             sizes = norms(arnoldi.weights()) if is_size_due else np.zeros(1)
@@ -54,6 +55,7 @@ class GMRES(InnerSolver):
                 which = slice(None) if done.all() else done
                 result.corrections[active[which]] = arnoldi.solutions(which)
                 result.residuals[active[which]] = arnoldi.residuals(which)
+                matrix.tally.add(2 * step + 1, arnoldi.newest[which])
                 if done.all():
                     break
                 arnoldi.keep(~done)

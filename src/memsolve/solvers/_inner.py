@@ -10,7 +10,6 @@ from memsolve import _checks
 from memsolve._checks import Array
 from memsolve.solvers._system import AnalogMatrix
 
-
 # Products with relative error ε put an error of about ε·‖z‖ into a residual that starts at 1.
 # Refining stops paying when that error is five times the residual, or a fifth of the start.
 # Both were tuned on SuiteSparse matrices; the second keeps z out of spurious null spaces.

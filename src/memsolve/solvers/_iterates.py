@@ -33,6 +33,7 @@ class Iterates:
         self.statuses: list[Status | None] = [None] * len(b)
         self.history = [self.norms.copy()]
         self.fell_back = False
+        system.analog.tally.add(1, b)
 
         # For b = 0 the answer is 0, whatever the guess.
         guessed = np.flatnonzero(x0.any(axis=1) & (self.norms > 0))
@@ -72,6 +73,7 @@ class Iterates:
         which, x = which[is_finite], x[is_finite]
         residuals = self._b[which] - self._system.multiply(x)
         norms = safe_norms(residuals)
+        self._system.analog.tally.add(2, residuals)
         self.x[which], self.residuals[which] = x, residuals
         self.norms[which] = self.history[-1][which] = norms
         better = norms <= self.best_norms[which]

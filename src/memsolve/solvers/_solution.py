@@ -4,6 +4,7 @@ from dataclasses import dataclass
 from enum import Enum
 
 from memsolve._checks import Array
+from memsolve.solvers._work import Work
 
 
 class ConvergenceWarning(RuntimeWarning):
@@ -69,6 +70,9 @@ class Solution:
         Products of one vector with the exact `A`, and with the memory.
     fallback : bool
         Whether the memory was given up as too noisy, and the solve went on digitally.
+    work : Work
+        The memory's counters for this solve alone, as ``work.memory``, and the digital
+        ``work.vector_operations``. `memsolve.cost.estimate` prices them.
     """
 
     x: Array
@@ -79,6 +83,7 @@ class Solution:
     digital_matvecs: int
     analog_matvecs: int
     fallback: bool
+    work: Work
 
     @property
     def status(self) -> Status:

@@ -1,13 +1,14 @@
 """The two views of a matrix that solvers have: the exact one, and the one in the memory."""
 
 from collections.abc import Callable
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 
 import numpy as np
 
 from memsolve._checks import Array
 from memsolve.crossbar._memory import ComputationalMemory, MemoryFaultError
 from memsolve.solvers._vectors import divide
+from memsolve.solvers._work import VectorTally
 
 
 @dataclass(frozen=True, eq=False)
@@ -40,6 +41,7 @@ class AnalogMatrix:
     memory: ComputationalMemory | None
     diagonal: Array | float = 0.0
     row_scales: Array | float = 1.0
+    tally: VectorTally = field(default_factory=VectorTally)  # of both loops
 
     def calibrate(self) -> None:
         if self.memory is not None:
@@ -47,7 +49,9 @@ class AnalogMatrix:
 
     def multiply(self, vectors: Array) -> Array:
         if self.memory is None:
+            self.tally.add(1, vectors)
             return self.diagonal * vectors
+        self.tally.add(5, vectors)  # the peak, three scalings and the diagonal
         # Inputs that peak at 1 suit any converter, however small the residual has become.
         peaks = np.abs(vectors).max(axis=1)
         if not np.isfinite(peaks).all():
@@ -69,5 +73,6 @@ class System:
     is_hermitian: bool  # the scaled matrix, which then also has a positive diagonal
 
     def multiply_scaled(self, vectors: Array) -> Array:
+        self.analog.tally.add(2, vectors)
         products = self.multiply(self.scaling.unscale_corrections(vectors))
         return self.scaling.scale_residuals(products)

@@ -1,0 +1,37 @@
+"""Counts of what a solve did, which `memsolve.cost` turns into energy and time."""
+
+from dataclasses import dataclass, field
+
+from memsolve._checks import Array
+from memsolve.crossbar._memory import Counters
+
+
+class VectorTally:
+    """Counts digital operations on vector entries.
+
+    A dot product, norm, scaling or update ``y += a·x`` is one operation on each entry. Copies,
+    checks and the small matrices of GMRES are not counted.
+    """
+
+    def __init__(self) -> None:
+        self.total = 0
+
+    def add(self, operations: int, stack: Array) -> None:
+        self.total += operations * stack.size
+
+
+@dataclass(frozen=True)
+class Work:
+    """The activity of one solve, beside its products with the exact matrix.
+
+    Attributes
+    ----------
+    memory : Counters
+        What the memory did during this solve.
+    vector_operations : int
+        Digital operations on single vector entries, in the inner and the outer loop.
+    """
+
+    memory: Counters
+    vector_operations: int
+    _solver_id: int = field(compare=False, repr=False)
