@@ -1,0 +1,99 @@
+"""The digital rival of a crossbar: a multiplier of short integers."""
+
+from typing import Self
+
+import numpy as np
+import scipy.sparse as sp
+
+from memsolve import _checks
+from memsolve._checks import Array, Matrix
+from memsolve._entries import largest_magnitude, stored_values, to_csr, with_values
+from memsolve.crossbar._files import SavableMemory, State
+
+
+class FixedPointMemory(SavableMemory, kind="fixed_point"):
+    """Rounds the matrix and each vector to signed integers, and sums their products exactly.
+
+    With b bits, the largest magnitude becomes 2^(b−1) − 1. The matrix has one scale, and so has
+    each vector. Entries that round to zero are not stored. There is no noise and no drift.
+
+    Parameters
+    ----------
+    bits : int
+        The width of a matrix entry, sign included, from 2 to 16. The paper compares with 4.
+    input_bits : int, optional
+        The width of a vector entry. By default `bits`.
+
+    Examples
+    --------
+    >>> FixedPointMemory(bits=4).program([[7.0, 2.4], [-0.4, 3.6]]) @ [7.0, 1.2]
+    array([51.,  4.])
+    """
+
+    _borrows_arguments = True
+    _entries = 0  # multiply-adds in one product
+
+    def __init__(self, bits: int = 4, *, input_bits: int | None = None) -> None:
+        # Up to 16 bits, float64 holds the integer sum of 2**23 products without rounding.
+        self._bits = _checks.integer("bits", bits, 2, 16)
+        self._input_bits = (
+            self._bits if input_bits is None else _checks.integer("input_bits", input_bits, 2, 16)
+        )
+
+    @property
+    def bits(self) -> int:
+        """The width of a matrix entry."""
+        return self._bits
+
+    @property
+    def input_bits(self) -> int:
+        """The width of a vector entry."""
+        return self._input_bits
+
+    def __repr__(self) -> str:
+        inputs = f", input_bits={self._input_bits}" if self._input_bits != self._bits else ""
+        return f"FixedPointMemory(bits={self._bits}{inputs})"
+
+    def _program(self, matrix: Matrix) -> None:
+        peak, top = largest_magnitude(matrix) or 1.0, _largest_integer(self._bits)
+        integers = np.rint(stored_values(matrix) / peak * top)
+        self._install(
+            with_values(matrix, integers) if sp.issparse(matrix) else integers, peak / top
+        )
+
+    def _install(self, integers: Matrix, unit: float) -> None:
+        stored = to_csr(integers).copy()
+        stored.eliminate_zeros()
+        self._integers, self._unit, self._entries = stored, unit, int(stored.nnz)
+
+    def _matvec(self, vector: Array) -> Array:
+        return self._matmat(vector)
+
+    def _matmat(self, block: Array) -> Array:
+        peaks, top = np.abs(block).max(axis=0), _largest_integer(self._input_bits)
+        inputs = np.rint(block / np.where(peaks > 0, peaks, 1) * top)
+        return (self._integers @ inputs) * self._unit * (peaks / top)
+
+    def _read_back(self, pattern: Matrix) -> Array:
+        return np.ravel(self._integers[pattern.nonzero()]) * self._unit
+
+    def _state(self) -> State:
+        state: State = {"bits": self._bits, "input_bits": self._input_bits}
+        if self._is_programmed:
+            stored = self._integers
+            state["integers"] = [stored.data.astype(np.int16), stored.indices, stored.indptr]
+            state["unit"] = self._unit
+        return state
+
+    @classmethod
+    def _from_state(cls, state: State) -> Self:
+        memory = cls(state["bits"], input_bits=state["input_bits"])
+        if "integers" in state:
+            integers = sp.csr_array(tuple(state["integers"]), tuple(state["shape"]), dtype=float)
+            integers.check_format(full_check=True)
+            memory._install(integers, _checks.number("unit", state["unit"]))
+        return memory
+
+
+def _largest_integer(bits: int) -> int:
+    return 2 ** (bits - 1) - 1
