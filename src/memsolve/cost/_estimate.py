@@ -1,0 +1,78 @@
+"""From the counts of a run to energy and time."""
+
+from memsolve._solve import Solver
+from memsolve.cost._digital import DigitalPrices
+from memsolve.cost._hardware import PROTOTYPE, TEN_ARRAYS, Hardware, Host
+from memsolve.cost._memories import memory_prices, readout_of, transfers
+from memsolve.cost._report import Estimate, Parts
+from memsolve.solvers import Solution
+
+
+def estimate(
+    solver: Solver,
+    solution: Solution,
+    hardware: Hardware | None = None,
+    *,
+    operator_entries: int | None = None,
+) -> Estimate:
+    """Return a model estimate of the energy and time of one solve, from what it counted.
+
+    Parameters
+    ----------
+    solver : Solver
+        Whose programming is priced. Its other solves make no difference.
+    solution : Solution
+        A result of ``solver.solve``. A block is priced with all its columns.
+    hardware : Hardware, optional
+        By default `TEN_ARRAYS` for a parallel readout, and otherwise `PROTOTYPE`.
+    operator_entries : int, optional
+        Needed if `A` is an operator: the entries of a matrix whose product takes as much work.
+
+    Returns
+    -------
+    Estimate
+
+    Examples
+    --------
+    >>> import numpy as np
+    >>> from memsolve import Solver, gallery
+    >>> solver = Solver(gallery.model_covariance(100), rng=0)
+    >>> result = estimate(solver, solver.solve(np.ones(100)))
+    >>> max(result.parts, key=lambda name: result.parts[name].time)
+    'device reads'
+    """
+    check_run(solver, solution)
+    memory, work, setup = solver.memory, solution.work, solver._setup
+    if hardware is None:
+        hardware = TEN_ARRAYS if readout_of(memory) == "parallel" else PROTOTYPE
+    elif not isinstance(hardware, Hardware):
+        example = "cost.Hardware(host=...)" if isinstance(hardware, Host) else "cost.TEN_ARRAYS"
+        raise TypeError(f"hardware must be a Hardware, such as {example}, not {hardware!r}")
+    host = DigitalPrices(solver._exact, hardware.host, operator_entries)
+    prices = memory_prices(memory, hardware)
+
+    parts = prices.reading(work.memory) | {
+        "transfers": transfers(solution.analog_matvecs * sum(memory.shape), hardware),
+        "digital products": host.products(solution.digital_matvecs),
+        "vector work": host.vector_operations(work.vector_operations, solution.x.dtype),
+    }
+    programming_parts = prices.writing(setup.programming) | {
+        "transfers": transfers(setup.programmed_entries, hardware),
+        "scaling": host.entry_operations(setup.scaling_operations),
+    }
+    notes = list(prices.notes(setup.programming))
+    if solution.fallback:
+        notes.append("The solve gave up the memory and went on digitally.")
+    if not solution.converged:
+        notes.append(f"The solve did not converge ({solution.status}).")
+    return Estimate(Parts(parts), Parts(programming_parts), hardware, tuple(notes))
+
+
+def check_run(solver: Solver, solution: Solution) -> None:
+    if not isinstance(solver, Solver):
+        raise TypeError(f"solver must be a memsolve.Solver, not a {type(solver).__name__}")
+    if not isinstance(solution, Solution):
+        raise TypeError(f"solution must come from solver.solve, not be a {type(solution).__name__}")
+    if solution.work._solver_id != solver._id:
+        raise ValueError("this solution comes from another solver; pass one from solver.solve(b)")
+    solver._require_own_matrix()
