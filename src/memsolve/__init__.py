@@ -2,6 +2,7 @@
 
 from memsolve import cluster, cost, crossbar, gallery, networks, solvers
 from memsolve._solve import Solver, solve
+from memsolve._sweep import sweep
 from memsolve.solvers import ConvergenceWarning, Solution, Status
 
 __version__ = "0.1.0"
@@ -17,4 +18,5 @@ __all__ = [
     "networks",
     "solve",
     "solvers",
+    "sweep",
 ]

@@ -1,0 +1,137 @@
+"""`sweep`."""
+
+import warnings
+from collections.abc import Iterable, Mapping
+from concurrent.futures import Executor
+from typing import TYPE_CHECKING, Any
+
+from numpy.typing import ArrayLike
+
+from memsolve import _checks, cost
+from memsolve._checks import Seed
+from memsolve._extras import require
+from memsolve._progress import progress_bar
+from memsolve._solve.exact import is_operator
+from memsolve._sweep.delivery import check_executor, deliver
+from memsolve._sweep.dispatch import Dispatcher
+from memsolve._sweep.grid import Factory, choose_factory, expand
+from memsolve._sweep.study import SOLVE_OPTIONS, Outcome, Study, check_problem
+from memsolve._sweep.table import grid_keys, tabulate
+from memsolve.crossbar import PCMCrossbar
+
+if TYPE_CHECKING:
+    import pandas
+    from distributed import Client
+
+
+def sweep(
+    A: Any,
+    b: ArrayLike,
+    grid: Mapping[str, Iterable[Any]] | Iterable[Mapping[str, Any]],
+    *,
+    memory: Factory = PCMCrossbar,
+    repeats: int = 1,
+    executor: "Executor | Client | None" = None,
+    hardware: cost.Hardware | None = None,
+    operator_entries: int | None = None,
+    progress: bool = False,
+    rng: Seed = None,
+    **solve_options: Any,
+) -> "pandas.DataFrame":
+    """Solve Ax = b on each design of a grid, and tabulate the outcomes and their costs.
+
+    The hardware solved a run only if it is ``converged & ~fallback``: after a fallback, the
+    answer was found digitally. A run that raises becomes a row with its `error`. After Ctrl-C
+    the finished rows are returned, with a warning and ``attrs["interrupted"]`` set.
+
+    Parameters
+    ----------
+    A, b
+        The system, as for `solve`.
+    grid : dict of lists, or list of dicts
+        Every combination of the lists, or the given points. With the default `memory`, a key is
+        an argument of `PCMCrossbar`, a field of its device, ``slices`` or ``tile_shape``.
+    memory : callable
+        Called as ``memory(**point, rng=generator)`` to make the memory of each run.
+    repeats : int
+        Runs of each point, each with noise of its own.
+    executor : concurrent.futures.Executor or dask.distributed.Client, optional
+        Takes the runs, each on one thread, and is left open. By default they take turns here.
+    hardware, operator_entries : optional
+        As in `memsolve.cost.estimate`. An operator without `operator_entries` gets no costs.
+    progress : bool
+        Show a progress bar.
+    rng : int or numpy.random.Generator, optional
+        One seed gives the same table on any executor.
+    **solve_options
+        Options of `solve`, such as `rtol` and `band`, for all runs.
+
+    Returns
+    -------
+    pandas.DataFrame
+        A row for each run: the grid's keys and ``repeat``; ``converged``, ``fallback``,
+        ``status``, ``refinements``, ``digital_matvecs``, ``analog_matvecs`` and
+        ``residual_norm`` of its `Solution`; ``device_count``; the model estimates ``energy``,
+        ``time``, ``programming_energy`` and ``programming_time``, in J and s; and ``error``.
+
+    Examples
+    --------
+    >>> import numpy as np
+    >>> from memsolve import gallery
+    >>> A, b = gallery.model_covariance(50), np.ones(50)
+    >>> table = sweep(A, b, {"devices_per_element": [1, 4], "read_noise": [0.02]}, rng=0)
+    >>> table[["devices_per_element", "read_noise", "converged", "fallback", "device_count"]]
+       devices_per_element  read_noise  converged  fallback  device_count
+    0                    1        0.02       True     False          2450
+    1                    4        0.02       True     False          9800
+    """
+    pd = require("pandas", extra="sweep")
+    points = expand(grid)
+    factory = choose_factory(memory, points, SOLVE_OPTIONS)
+    keys = grid_keys(points)
+    repeats = _checks.integer("repeats", repeats, 1)
+    executor = check_executor(executor)
+    progress = _checks.flag("progress", progress)
+    if not isinstance(hardware, cost.Hardware | None):
+        raise TypeError(f"hardware must be a memsolve.cost.Hardware, not {hardware!r}")
+    problem = check_problem(A, b, solve_options)
+    if operator_entries is not None:
+        if not is_operator(A):
+            raise ValueError("operator_entries is for an operator; a matrix's entries are counted")
+        operator_entries = _checks.integer("operator_entries", operator_entries, 1)
+    entropy = int(_checks.generator(rng).integers(2**63))
+    study = Study(*problem, factory, points, repeats, entropy, hardware, operator_entries)
+
+    outcomes: dict[int, Outcome] = {}
+    try:
+        _run_all(study, executor, outcomes, progress)
+    except KeyboardInterrupt:
+        _announce_interrupt(len(outcomes), study.run_count)
+    table = tabulate(pd, keys, points, repeats, outcomes)
+    table.attrs["interrupted"] = len(outcomes) < study.run_count
+    return table
+
+
+def _run_all(
+    study: Study, executor: Executor | None, outcomes: dict[int, Outcome], progress: bool
+) -> None:
+    with progress_bar(progress, "sweeping", total=study.run_count, unit=" runs") as bar:
+
+        def record(number: int, outcome: Outcome) -> None:
+            outcomes[number] = outcome
+            bar.update()
+
+        if executor is None:
+            for number in range(study.run_count):
+                record(number, study.run(number, shares_cores=False))
+        else:
+            with deliver(executor, study) as courier:
+                Dispatcher(courier, record).run(study.run_count)
+
+
+def _announce_interrupt(finished: int, total: int) -> None:
+    message = f"The sweep was interrupted, and returns the {finished} of {total} runs that finished"
+    try:
+        warnings.warn(message, RuntimeWarning, stacklevel=3)
+    except RuntimeWarning as warning:  # a filter that makes it an error must not cost the rows
+        warnings.showwarning(warning, RuntimeWarning, __file__, 0)

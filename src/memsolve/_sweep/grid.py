@@ -1,0 +1,119 @@
+"""From a grid to its points, and from a point to its memory."""
+
+import difflib
+import inspect
+import itertools
+from collections.abc import Callable, Collection, Iterable, Mapping, Set
+from dataclasses import fields, replace
+from typing import Any, TypeAlias
+
+from memsolve.crossbar import (
+    ComputationalMemory,
+    PCMCrossbar,
+    PCMDevice,
+    SlicedMemory,
+    TiledMemory,
+)
+from memsolve.crossbar._devices.base import Device
+
+Point: TypeAlias = dict[str, Any]
+Factory: TypeAlias = Callable[..., ComputationalMemory]
+
+_CROSSBAR_KEYS = inspect.signature(PCMCrossbar.__init__).parameters.keys() - {"self", "rng"}
+
+
+def expand(grid: Any) -> list[Point]:
+    """Return the points of a dict of lists, the last key varying fastest, or of a list of dicts."""
+    if isinstance(grid, Mapping):
+        axes = [_axis(key, values) for key, values in grid.items()]
+        points = [dict(zip(grid, values, strict=True)) for values in itertools.product(*axes)]
+    else:
+        points = list(grid) if isinstance(grid, Iterable) else [grid]
+        if not all(isinstance(point, Mapping) for point in points):
+            raise TypeError(f"grid must be a dict of lists or a list of dicts, not {grid!r}")
+        if not points:
+            raise ValueError("grid has no points")
+    for key in itertools.chain(*points):
+        if not isinstance(key, str):
+            raise TypeError(f"grid keys name arguments, so they must be strings, not {key!r}")
+    return [dict(point) for point in points]
+
+
+def choose_factory(memory: Any, points: list[Point], solve_options: Collection[str]) -> Factory:
+    """Return what makes the memory of a point, having checked that it takes the grid's keys."""
+    if isinstance(memory, ComputationalMemory) or not callable(memory):
+        raise TypeError(
+            "memory must make a fresh memory for each run: pass a class, such as PCMCrossbar, or "
+            f"a function of the grid's keys and rng, not {memory!r}"
+        )
+    for point in points:
+        if "rng" in point:
+            raise ValueError("rng cannot be a grid key; use sweep's own rng= and repeats=")
+        if memory is PCMCrossbar:
+            _check_crossbar_keys(point, solve_options)
+        else:
+            _check_call(memory, point)
+    return build_crossbar if memory is PCMCrossbar else memory
+
+
+def build_crossbar(
+    *, slices: int | None = None, tile_shape: tuple[int, int] | None = None, **settings: Any
+) -> ComputationalMemory:
+    """Make a `PCMCrossbar` from its arguments and its device's, then slice and tile it."""
+    device_keys = settings.keys() - _CROSSBAR_KEYS - {"rng"}
+    if changes := {key: settings.pop(key) for key in device_keys}:
+        settings["device"] = replace(settings.get("device") or PCMDevice(), **changes)
+    memory: ComputationalMemory = PCMCrossbar(**settings)
+    if slices is not None:
+        memory = SlicedMemory(memory, slices)
+    return memory if tile_shape is None else TiledMemory(memory, tile_shape)
+
+
+def suggest(name: str, known: Collection[str]) -> str:
+    """Return the sentence that follows the news of an unknown name."""
+    if close := difflib.get_close_matches(name, known, n=1):
+        return f"Did you mean {close[0]!r}?"
+    return f"Choose from {', '.join(sorted(known))}."
+
+
+def _axis(key: str, values: Any) -> list[Any]:
+    # A set has no order, and a point's place decides its seed.
+    if isinstance(values, str | bytes | Mapping | Set) or not isinstance(values, Iterable):
+        raise TypeError(f"grid[{key!r}] must be a list of values, not {values!r}")
+    if not (axis := list(values)):
+        raise ValueError(f"grid[{key!r}] has no values")
+    return axis
+
+
+def _check_crossbar_keys(point: Point, solve_options: Collection[str]) -> None:
+    given = point.get("device")
+    device = type(given) if isinstance(given, Device) else PCMDevice
+    known = {*_CROSSBAR_KEYS, "slices", "tile_shape", *(field.name for field in fields(device))}
+    for key in point:
+        if key in solve_options:
+            raise ValueError(
+                f"grid key {key!r} is an option of the solve, and a grid varies only the memory. "
+                f"Pass {key}= to sweep, with one sweep for each value"
+            )
+        if key not in known:
+            raise ValueError(
+                f"grid key {key!r} is no setting of PCMCrossbar or {device.__name__}. "
+                + suggest(key, known)
+            )
+
+
+def _check_call(factory: Factory, point: Point) -> None:
+    # A memory's class has a __new__ that takes anything, which would hide its __init__.
+    is_memory_class = isinstance(factory, type) and issubclass(factory, ComputationalMemory)
+    function = factory.__init__ if is_memory_class else factory  # type: ignore[misc]
+    try:
+        signature = inspect.signature(
+            (lambda self: None) if function is object.__init__ else function
+        )
+    except ValueError:  # compiled code need not have one
+        return
+    try:
+        signature.bind(*[None] * is_memory_class, **point, rng=None)
+    except TypeError as error:
+        arguments = ", ".join(f"{key}=..." for key in [*point, "rng"])
+        raise TypeError(f"sweep calls memory({arguments}), which fails: {error}") from None

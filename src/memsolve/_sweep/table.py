@@ -1,0 +1,41 @@
+"""The table that a sweep returns."""
+
+from types import ModuleType
+from typing import Any
+
+import numpy as np
+
+from memsolve._sweep.grid import Point
+from memsolve._sweep.study import COST_COLUMNS, SOLUTION_COLUMNS, Outcome
+
+_OUTCOME_COLUMNS = {
+    **SOLUTION_COLUMNS,
+    "device_count": "Int64",
+    **dict.fromkeys(COST_COLUMNS, "float64"),
+    "error": "string",
+}
+
+
+def grid_keys(points: list[Point]) -> list[str]:
+    keys = list(dict.fromkeys(key for point in points for key in point))
+    for key in keys:
+        if key == "repeat" or key in _OUTCOME_COLUMNS:
+            raise ValueError(f"grid key {key!r} is also a column of the results; rename it")
+    return keys
+
+
+def tabulate(
+    pd: ModuleType, keys: list[str], points: list[Point], repeats: int, outcomes: dict[int, Outcome]
+) -> Any:
+    """Return a row for each outcome, in the grid's order, with the same dtypes whatever failed."""
+    numbers = sorted(outcomes)
+    columns = {}
+    for key in keys:
+        values = [points[number // repeats].get(key, np.nan) for number in numbers]
+        # None is a setting, as in adc_bits=None, which pandas would turn into "not given".
+        has_none = any(value is None for value in values)
+        columns[key] = pd.Series(values, dtype=object if has_none else None)
+    columns["repeat"] = pd.Series([number % repeats for number in numbers], dtype="int64")
+    for name, dtype in _OUTCOME_COLUMNS.items():
+        columns[name] = pd.Series([outcomes[number].get(name) for number in numbers], dtype=dtype)
+    return pd.DataFrame(columns).set_axis(numbers)
