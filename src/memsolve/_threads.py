@@ -4,12 +4,11 @@ Work is cut into chunks that do not depend on the thread count, and so neither d
 """
 
 import os
-import threading
 from collections.abc import Callable, Iterator
 from concurrent.futures import Future, ThreadPoolExecutor
-from contextlib import contextmanager, suppress
+from contextlib import ExitStack, contextmanager, suppress
 from contextvars import ContextVar
-from functools import cache
+from functools import cache, partial
 from typing import Any
 
 import numpy as np
@@ -46,17 +45,12 @@ def thread_limit(count: int) -> Iterator[None]:
 def single_threaded_blas() -> Iterator[None]:
     """Keep BLAS on one thread: its sums would vary with the count, and its pool fight ours."""
     guard = _blas_guard()
-    with guard.lock:
-        if guard.users == 0:
-            guard.limiter = guard.controller.limit(limits=1, user_api="blas")
-        guard.users += 1
     try:
-        yield
+        guard.count_user(+1)
+        with guard.limit():  # for libraries whose limit is per thread
+            yield
     finally:
-        with guard.lock:
-            guard.users -= 1
-            if guard.users == 0:
-                guard.limiter.restore_original_limits()
+        guard.count_user(-1)
 
 
 def recruit(chunks: int, work: float, task: Callable[..., Any], *args: Any) -> list[Future[Any]]:
@@ -96,20 +90,32 @@ def _pool() -> ThreadPoolExecutor:
 
 
 class _BlasGuard:
-    """The limit is the whole process's, so the last of several solves lifts it."""
+    """Holds a process-wide limit from the start of the first solve to the end of the last."""
 
     def __init__(self) -> None:
-        self.controller = ThreadpoolController()
-        self.lock = threading.Lock()
-        self.users = 0
-        self.limiter: Any = None
+        self.limit = partial(ThreadpoolController().limit, limits=1, user_api="blas")
+        # threadpoolctl lets only the thread that set such a limit lift it, so one does both.
+        self._keeper = ThreadPoolExecutor(1, thread_name_prefix="memsolve-blas")
+        self._held = ExitStack()
+        self._users = 0
+
+    def count_user(self, change: int) -> None:
+        with suppress(RuntimeError):  # the interpreter is shutting down
+            self._keeper.submit(self._update, change).result()
+
+    def _update(self, change: int) -> None:
+        if self._users == 0:
+            self._held.enter_context(self.limit())
+        self._users += change
+        if self._users == 0:
+            self._held.close()
 
 
 _guards: dict[int, _BlasGuard] = {}
 
 
 def _blas_guard() -> _BlasGuard:
-    # By process, since a forked child may inherit a lock that nobody will release.
+    # By process, since a forked child does not inherit the keeper.
     return _guards.get(os.getpid()) or _guards.setdefault(os.getpid(), _BlasGuard())
 
 

@@ -7,9 +7,9 @@ import numpy as np
 
 from memsolve._checks import Array
 from memsolve._progress import programming_bar
+from memsolve._threads import run_tasks
 from memsolve.crossbar._devices.base import Device
 from memsolve.crossbar._kernels.cells import CELL_DTYPES, Cells, store_cells
-from memsolve._threads import run_tasks
 from memsolve.crossbar._noise import Channel, Draws, NoiseStream
 
 _CHUNK = 1 << 15  # entries programmed at a time, which bounds the temporaries

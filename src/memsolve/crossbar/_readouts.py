@@ -14,10 +14,10 @@ from memsolve.crossbar._array import DeviceArray
 from memsolve.crossbar._devices.base import Device
 from memsolve.crossbar._kernels import batches, parallel
 from memsolve.crossbar._kernels.cells import SLOPE_UNIT, ReadModel
+from memsolve.crossbar._kernels.chunks import run_kernel
 from memsolve.crossbar._kernels.converters import convert
 from memsolve.crossbar._kernels.intrinsics import LANES
 from memsolve.crossbar._kernels.serial import SerialConverter, read_serially
-from memsolve.crossbar._kernels.chunks import run_kernel
 from memsolve.crossbar._noise import NoiseStream
 
 READ_CYCLE = 1e-6  # s

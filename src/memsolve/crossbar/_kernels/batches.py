@@ -8,6 +8,7 @@ import numpy as np
 from numpy import float32
 
 from memsolve._checks import Array
+from memsolve.crossbar._kernels.chunks import Queue, first_chunk, next_chunk
 from memsolve.crossbar._kernels.compiler import inline, kernel
 from memsolve.crossbar._kernels.intrinsics import (
     LANES,
@@ -17,7 +18,6 @@ from memsolve.crossbar._kernels.intrinsics import (
     zero_lanes,
 )
 from memsolve.crossbar._kernels.parallel import widen
-from memsolve.crossbar._kernels.chunks import Queue, first_chunk, next_chunk
 
 _ROWS = 6  # whose running sums fill the vector registers
 

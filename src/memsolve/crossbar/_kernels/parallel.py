@@ -10,10 +10,10 @@ from numpy import float32, int32
 
 from memsolve._checks import Array
 from memsolve.crossbar._kernels.cells import TRAIT_UNIT, Cells, ReadModel, drift_rate, drifted
+from memsolve.crossbar._kernels.chunks import Queue, first_chunk, next_chunk
 from memsolve.crossbar._kernels.compiler import inline, kernel
 from memsolve.crossbar._kernels.fastmath import normal_pair, stream_key
 from memsolve.crossbar._kernels.intrinsics import bits_of_float, float_from_bits
-from memsolve.crossbar._kernels.chunks import Queue, first_chunk, next_chunk
 
 #: Dense moments have a multiple of this many rows, so that no kernel needs an edge case.
 ROW_GROUP = 12

@@ -7,10 +7,10 @@ from numpy import float32, int32
 
 from memsolve._checks import Array
 from memsolve.crossbar._kernels.cells import TRAIT_UNIT, Cells, ReadModel, drift_rate, drifted
+from memsolve.crossbar._kernels.chunks import Queue, first_chunk, next_chunk
 from memsolve.crossbar._kernels.compiler import kernel
 from memsolve.crossbar._kernels.fastmath import normal_pair, stream_key
 from memsolve.crossbar._kernels.intrinsics import add32, fetch_add
-from memsolve.crossbar._kernels.chunks import Queue, first_chunk, next_chunk
 
 
 class SerialConverter(NamedTuple):

@@ -1,0 +1,176 @@
+"""What `solve` takes, and what it refuses."""
+
+import copy
+import pickle
+import tracemalloc
+
+import numpy as np
+import pytest
+import scipy.sparse as sp
+from scipy.sparse.linalg import aslinearoperator
+
+from memsolve import Solver, gallery, solve
+from memsolve.crossbar import PCMCrossbar
+from memsolve.solvers import CG
+
+A = np.array([[9, 1, 0, 2], [-3, 8, 1, 0], [0, 2, 7, 1], [1, 0, -1, 6]])
+B = np.array([1.0, 2, 3, 4])
+FORMATS = ["csr", "csc", "coo", "bsr", "dia", "dok", "lil"]
+
+
+def read_only(array):
+    array = array.astype(float)
+    array.flags.writeable = False
+    return array
+
+
+FORMS = {
+    "list": lambda a: a.tolist(),
+    "int8": np.int8,
+    "float32": np.float32,
+    "complex64": np.complex64,
+    "fortran": np.asfortranarray,
+    "strided": lambda a: np.repeat(a.astype(float), 2, axis=-1)[..., ::2],
+    "big-endian": lambda a: a.astype(">f8"),
+    "read-only": read_only,
+}
+
+
+@pytest.mark.parametrize("form", FORMS)
+def test_dense_forms(form):
+    solution = solve(FORMS[form](A), FORMS[form](B), rng=0)
+    np.testing.assert_allclose(solution.x, np.linalg.solve(A, B), atol=1e-10)
+
+
+@pytest.mark.parametrize("kind", ["array", "matrix"])
+@pytest.mark.parametrize("form", FORMATS)
+@pytest.mark.parametrize("band", [None, 1])
+def test_sparse_formats(form, kind, band):
+    solution = solve(getattr(sp, f"{form}_{kind}")(A), B, band=band, rng=0)
+    np.testing.assert_allclose(solution.x, np.linalg.solve(A, B), atol=1e-10)
+
+
+def test_a_sparse_matrix_is_never_made_dense():
+    size = 200_000  # 320 GB if dense
+    matrix = sp.diags_array([1.0, 4, 1j], offsets=[-1, 0, 1], shape=(size, size), dtype=complex)
+    assert solve(matrix, np.ones(size), rtol=1e-3, rng=0).converged
+
+
+@pytest.mark.parametrize(
+    "untidy",
+    [
+        sp.coo_array((np.int8([100, 100, 0, 50, 5, -5]), ([0, 0, 0, 1, 1, 1], [0, 0, 1, 1, 0, 0]))),
+        sp.csr_array(([0.0, 150, 50, 50], [1, 0, 0, 1], [0, 3, 4]), shape=(2, 2)),
+        sp.csc_matrix(([0.0, 150, 50, 50], [1, 0, 0, 1], [0, 3, 4]), shape=(2, 2)),
+    ],
+)
+def test_duplicates_zeros_and_unsorted_indices(untidy):
+    before = copy.deepcopy(untidy)
+    np.testing.assert_allclose(solve(untidy, [200, 50], rng=0).x, 1)
+    np.testing.assert_array_equal(untidy.data, before.data)
+    assert untidy.nnz == before.nnz
+
+
+@pytest.mark.parametrize(
+    "b", [B, B[:, None], np.c_[B, 1j * B], sp.csc_array(np.c_[B, 0 * B]), np.empty((4, 0))]
+)
+@pytest.mark.parametrize("outer", ["flexible", "refinement"])
+def test_x_is_shaped_like_b(b, outer):
+    solution = solve(A, b, outer=outer, rng=0)
+    expected = np.linalg.solve(A, b.toarray() if sp.issparse(b) else b)
+    assert solution.x.shape == b.shape
+    np.testing.assert_allclose(solution.x, expected, atol=1e-10)
+    assert "converged" in str(solution)
+
+
+def test_complex_matrices_take_one_group_of_devices_for_each_part():
+    matrix, memory = A + 1j * (A - np.diag(np.diag(A))), PCMCrossbar(rng=0)
+    np.testing.assert_allclose(matrix @ solve(matrix, B, memory=memory).x, B, atol=1e-9)
+    assert memory.device_count == 4 * 2 * (np.count_nonzero(A) - 4)
+
+
+@pytest.mark.parametrize("outer", ["flexible", "refinement"])
+def test_the_callback_sees_each_iterate(outer):
+    matrix, b, seen = gallery.model_covariance(50), np.ones((50, 1)), []
+    solution = solve(matrix, b, outer=outer, callback=seen.append, rng=0)
+    norms = [np.linalg.norm(b - matrix @ x) for x in seen]
+    np.testing.assert_allclose(norms, solution.residuals[1:, 0], rtol=1e-3)
+
+
+def test_progress_is_shown_only_on_request(capsys):
+    solve(A, B, rng=0)
+    assert capsys.readouterr().err == ""
+    solve(A, B, progress=True, rng=0)
+    shown = capsys.readouterr().err
+    assert "programming: 100%" in shown
+    assert "residual" in shown
+
+
+def test_a_solver_programs_once_and_pickles():
+    solver = Solver(A, rng=0)
+    solver.solve(B)
+    twin = pickle.loads(pickle.dumps(solver))
+    one, other = solver.solve(np.eye(4)), twin.solve(np.eye(4))
+    np.testing.assert_array_equal(one.x, other.x)
+    assert one.digital_matvecs == other.digital_matvecs
+    assert solver.memory.counters.programs == 1
+
+
+def test_a_solver_notices_that_its_memory_was_taken():
+    solver = Solver(A, rng=0)
+    Solver(A.T, memory=solver.memory)
+    with pytest.raises(ValueError, match="another matrix"):
+        solver.solve(B)
+
+
+@pytest.mark.parametrize(
+    ("arguments", "error", "text"),
+    [
+        ({"A": np.ones((4, 3))}, ValueError, r"square.*\(4, 3\)"),
+        ({"A": np.ones(4)}, ValueError, "2-D"),
+        ({"A": A * np.nan}, ValueError, "A must be finite"),
+        ({"A": np.ma.masked_equal(A, 0)}, ValueError, "masked"),
+        ({"A": "A"}, TypeError, "numbers"),
+        ({"A": aslinearoperator(A)}, TypeError, "approximation="),
+        ({"A": A - 9 * np.eye(4), "scaling": "jacobi"}, ValueError, "zero in row 0"),
+        ({"b": np.ones(3)}, ValueError, r"\(3,\).*\(4, 4\)"),
+        ({"b": B * np.inf}, ValueError, "b must be finite"),
+        ({"b": np.full(4, 1e308)}, ValueError, "overflows"),
+        ({"x0": np.ones(3)}, ValueError, "x0"),
+        ({"approximation": np.eye(3)}, ValueError, "approximation has shape"),
+        ({"approximation": A * np.nan}, ValueError, "approximation must be finite"),
+        ({"rtol": -1}, ValueError, "rtol"),
+        ({"atol": np.nan}, ValueError, "atol"),
+        ({"maxiter": 1.5}, TypeError, "maxiter"),
+        ({"band": -1}, ValueError, "band"),
+        ({"outer": "gmres"}, ValueError, "outer"),
+        ({"scaling": None}, ValueError, "scaling"),
+        ({"inner": CG}, TypeError, "inner"),
+        ({"callback": 1}, TypeError, "callback"),
+        ({"rng": 0}, ValueError, "rng"),
+    ],
+    ids=lambda value: "-".join(value) if isinstance(value, dict) else "",
+)
+def test_bad_arguments_are_named_and_leave_the_memory_alone(arguments, error, text):
+    memory = PCMCrossbar(rng=0).program(np.eye(2))
+    with pytest.raises(error, match=text):
+        solve(**{"A": A, "b": B, "memory": memory} | arguments)
+    assert (memory.shape, memory.counters.programs) == ((2, 2), 1)
+
+
+def test_too_many_devices_are_refused_before_allocating():
+    huge, b = np.broadcast_to(np.float32(1), (100_000, 100_000)), np.ones(100_000)
+    tracemalloc.start()
+    for attempt in (lambda: solve(huge, b), lambda: PCMCrossbar().program(huge)):
+        with pytest.raises(ValueError, match=r"500,000,000.*band"):
+            attempt()
+    peak = tracemalloc.get_traced_memory()[1]
+    tracemalloc.stop()
+    assert peak < 20e6
+
+
+def test_the_limit_is_on_what_is_programmed():
+    matrix, b = gallery.model_covariance(100), np.ones(100)
+    assert solve(matrix, b, band=1, memory=PCMCrossbar(max_devices=4 * 198, rng=0)).converged
+    with pytest.raises(ValueError, match="band"):
+        solve(matrix, b, band=1, memory=PCMCrossbar(max_devices=4 * 198 - 1))
