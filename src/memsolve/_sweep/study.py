@@ -95,6 +95,7 @@ def check_problem(A: Any, b: Any, given: dict[str, Any]) -> tuple[Any, Request, 
     options = SOLVE_OPTIONS | given
     A = ExactMatrix(square("A", A)).matrix
     request = check_request(A, b, *(options.pop(name) for name in _REQUEST_OPTIONS))
-    Solver([[1.0]], memory=IdealMemory(), **options | {"approximation": None})
+    trial: dict[str, Any] = options | {"approximation": None, "memory": IdealMemory()}
+    Solver([[1.0]], **trial)
     choose_source(A, options["band"], options["approximation"])
     return A, request, options

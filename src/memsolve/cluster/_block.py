@@ -9,7 +9,7 @@ rebuilt block without changing any result.
 import threading
 import uuid
 from collections.abc import Iterator
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -18,7 +18,7 @@ from memsolve._checks import Matrix
 from memsolve._entries import stored_values
 from memsolve._threads import single_threaded_blas, thread_limit
 from memsolve.crossbar import ComputationalMemory, IdealMemory
-from memsolve.crossbar._composite import _hardware_events
+from memsolve.crossbar._composite import CompositeMemory, _hardware_events
 from memsolve.crossbar._counters import Counters
 from memsolve.crossbar._files import describe, restore
 
@@ -38,8 +38,16 @@ class Report(NamedTuple):
 
     checkpoint: Checkpoint
     events: Counters
-    device_count: int
     can_resume: bool
+
+
+@dataclass(frozen=True)
+class RemotePart:
+    """The size of one array on a worker."""
+
+    shape: tuple[int, int]
+    device_count: int
+    _entries: int = field(repr=False)  # by which a fixed-point memory is priced
 
 
 class Block:
@@ -56,6 +64,9 @@ class Block:
         except TypeError:  # a user's backend, whose state could be anything
             self._first_values = None
 
+    def introduce(self) -> tuple[Report, list[RemotePart]]:
+        return self.report(), list(_parts(self._memory))
+
     def report(self) -> Report:
         memory, first = self._memory, self._first_values
         pairs = zip(_values(memory), first, strict=True) if first else ()
@@ -63,7 +74,6 @@ class Block:
         return Report(
             Checkpoint(self._moment or "", changes),
             _hardware_events(memory),
-            getattr(memory, "device_count", 0),
             can_resume=first is not None or type(memory) is IdealMemory,
         )
 
@@ -85,7 +95,7 @@ class Block:
                 raise RuntimeError("Dask rebuilt a block that cannot be put back as it was")
             return
         values = dict(enumerate(self._first_values)) | dict(checkpoint.changes)
-        state = describe(self._memory)
+        state = _with_lists(describe(self._memory))
         for place, (holder, key) in enumerate(_places(state)):
             holder[key] = values[place]
         self._memory = restore(state)
@@ -118,8 +128,24 @@ class Call:
             return [block.call(start, self.method, operand) for block, start, operand in calls]
 
 
+def _parts(memory: ComputationalMemory) -> Iterator[RemotePart]:
+    if isinstance(memory, CompositeMemory):
+        for part in memory.parts:
+            yield from _parts(part)
+    else:
+        sizes = (getattr(memory, name, 0) for name in ("device_count", "_entries"))
+        yield RemotePart(memory.shape, *sizes)
+
+
 def _values(memory: ComputationalMemory) -> list[Any]:
     return [holder[key] for holder, key in _places(describe(memory))]
+
+
+def _with_lists(node: Any) -> Any:
+    """Turn tuples into lists, as a saved file does and `restore` expects."""
+    if isinstance(node, dict):
+        return {key: _with_lists(value) for key, value in node.items()}
+    return [_with_lists(item) for item in node] if isinstance(node, list | tuple) else node
 
 
 def _places(node: Any) -> Iterator[tuple[dict[str, Any], str]]:

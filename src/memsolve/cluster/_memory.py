@@ -8,7 +8,7 @@ import scipy.sparse as sp
 
 from memsolve import _checks
 from memsolve._checks import Array, Matrix
-from memsolve.cluster._block import Report
+from memsolve.cluster._block import RemotePart, Report
 from memsolve.cluster._shards import Shard, Shards
 from memsolve.cluster._workers import Workers
 from memsolve.crossbar import ComputationalMemory
@@ -70,9 +70,15 @@ class DaskMemory(ComputationalMemory):
         self._spawned = 0
 
     @property
+    def parts(self) -> tuple[RemotePart, ...]:
+        """The ``shape`` and ``device_count`` of each array on the workers."""
+        shards = self._blocks.shards if self._is_programmed else []
+        return tuple(part for shard in shards for part in shard.parts)
+
+    @property
     def device_count(self) -> int:
         """The devices in all blocks."""
-        return sum(report.device_count for report in self._reports)
+        return sum(part.device_count for part in self.parts)
 
     @property
     def counters(self) -> Counters:

@@ -2,14 +2,14 @@
 
 from collections import defaultdict
 from collections.abc import Callable, Iterable
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from functools import partial
 from itertools import chain
 from typing import Any, TypeVar
 
 from memsolve._checks import Matrix
 from memsolve._progress import programming_bar
-from memsolve.cluster._block import Block, Call, Report
+from memsolve.cluster._block import Block, Call, RemotePart, Report
 from memsolve.cluster._workers import WorkerLostError, Workers
 from memsolve.crossbar import ComputationalMemory
 
@@ -26,6 +26,7 @@ class Shard:
     index: int  # for the template's `_spawn`
     rows: slice
     entries: int
+    parts: list[RemotePart] = field(default_factory=list)
     worker: str = ""
     block: Any = None  # a Dask future; None until built, and once lost
 
@@ -113,18 +114,16 @@ class Shards:
             loads[address] += shard.entries
             rows = self._workers.send(self._matrix[shard.rows], [address])
             block = self._workers.submit(address, Block, self._template, shard.index, rows)
-            started.append((shard, address, block, self._workers.submit(address, _report, block)))
+            started.append(
+                (shard, address, block, self._workers.submit(address, Block.introduce, block))
+            )
         del rows  # or its worker would keep it
         for shard, address, block, reply in started:
-            (report,) = self._workers.gather([reply], [address])
+            report, parts = self._workers.gather([reply], [address])[0]
             shard.worker, shard.block = address, block
             if shard not in self.reports:
-                self.reports[shard] = report
-                programming_bar().update(report.device_count)
-
-
-def _report(block: Block) -> Report:
-    return block.report()
+                self.reports[shard], shard.parts = report, parts
+                programming_bar().update(sum(part.device_count for part in parts))
 
 
 def _forget(shards: Iterable[Shard]) -> None:

@@ -1,0 +1,8 @@
+import pytest
+from cluster.loopback import local_client
+
+
+@pytest.fixture(scope="module")
+def client():
+    with local_client(2) as client:
+        yield client

@@ -1,0 +1,196 @@
+"""Sweeps on executors. The oracle is the serial sweep."""
+
+import multiprocessing
+import os
+import sys
+import threading
+from concurrent.futures import Executor, Future, ProcessPoolExecutor, ThreadPoolExecutor
+
+import numpy as np
+import pytest
+from cluster.loopback import local_client
+from pandas.testing import assert_frame_equal
+from threadpoolctl import threadpool_info
+
+from memsolve import _threads, gallery, sweep
+from memsolve.crossbar import PCMCrossbar
+
+A, B = gallery.model_covariance(40), np.ones(40)
+GRID = {"devices_per_element": [1, 0, 3], "read_noise": [0.01, 0.1], "slices": [None, 2]}
+
+
+class Inline(Executor):
+    """Runs each task as it is submitted."""
+
+    def submit(self, function, *arguments):
+        future = Future()
+        future.set_result(function(*arguments))
+        return future
+
+
+class Remote(Executor):
+    """Processes that, as if on other machines, find no file where the caller has one."""
+
+    def __init__(self, pool):
+        self.pool, self.large_tasks = pool, 0
+
+    def submit(self, function, *arguments):
+        self.large_tasks += any(isinstance(a, bytes) and len(a) > A.nbytes for a in arguments)
+        moved = [a + ".gone" if isinstance(a, str) and os.path.isfile(a) else a for a in arguments]
+        return self.pool.submit(function, *moved)
+
+
+def processes(method, count=2):
+    if method not in multiprocessing.get_all_start_methods():
+        pytest.skip(f"this platform cannot {method}")
+    return ProcessPoolExecutor(count, multiprocessing.get_context(method))
+
+
+@pytest.fixture(scope="module")
+def spawned():
+    with processes("spawn") as pool:
+        yield pool
+
+
+@pytest.fixture(scope="module")
+def client():
+    with local_client(2) as client:
+        yield client
+
+
+@pytest.fixture(params=["own", "threads", "spawn", "remote", "client", "dask executor"])
+def executor(request):
+    with ThreadPoolExecutor(2) as threads:
+        yield {
+            "own": Inline,
+            "threads": lambda: threads,
+            "spawn": lambda: request.getfixturevalue("spawned"),
+            "remote": lambda: Remote(request.getfixturevalue("spawned")),
+            "client": lambda: request.getfixturevalue("client"),
+            "dask executor": lambda: request.getfixturevalue("client").get_executor(),
+        }[request.param]()
+
+
+def assert_same_as_serial(executor, grid=GRID, **options):
+    table = sweep(A, B, grid, repeats=2, executor=executor, rng=0, **options)
+    assert table.converged.any()
+    assert_frame_equal(table, sweep(A, B, grid, repeats=2, rng=0, **options), check_exact=True)
+
+
+@pytest.mark.filterwarnings("ignore:This process .* is multi-threaded:DeprecationWarning")
+def test_forked_workers_serve_sweep_after_sweep():
+    with processes("fork") as pool:
+        assert_same_as_serial(pool)
+        assert_same_as_serial(pool, band=2)
+
+
+def test_one_seed_gives_one_table(executor):
+    assert_same_as_serial(executor)
+
+
+def test_a_lambda_can_be_the_factory(executor):
+    assert_same_as_serial(
+        executor, {"k": [1, 2]}, memory=lambda k, rng: PCMCrossbar(devices_per_element=k, rng=rng)
+    )
+
+
+def test_each_run_keeps_to_one_thread(executor):
+    def spy(rng):
+        blas = {pool["num_threads"] for pool in threadpool_info() if pool["user_api"] == "blas"}
+        helpers = _threads.recruit(100, 1e12, int)
+        raise LookupError(f"{len(helpers)} helpers, BLAS on {blas | {1}}")
+
+    table = sweep(A, B, {}, memory=spy, executor=executor)
+    assert table.error[0] == "LookupError: 0 helpers, BLAS on {1}"
+
+
+@pytest.mark.parametrize("executor", ["spawn", "remote", "client"], indirect=True)
+def test_the_matrix_reaches_each_worker_once(executor, tmp_path):
+    def arrive(matrix):
+        with (tmp_path / str(os.getpid())).open("a") as log:
+            log.write("x")
+        return Tracked(matrix)
+
+    class Tracked:
+        shape = A.shape
+
+        def __init__(self, matrix):
+            self.matrix = matrix
+
+        def matvec(self, vector):
+            return self.matrix @ vector
+
+        def __reduce__(self):
+            return arrive, (self.matrix,)
+
+    table = sweep(Tracked(A), B, {}, approximation=A, repeats=40, executor=executor)
+    assert table.converged.all()
+    arrivals = [log.read_text() for log in tmp_path.iterdir() if log.name != str(os.getpid())]
+    assert set(arrivals) == {"x"}
+    # Such an executor cannot address a worker, so a copy may reach one that has it already.
+    assert getattr(executor, "large_tasks", 0) < len(table) / 2
+
+
+def test_what_cannot_be_pickled_needs_workers_in_this_process(spawned):
+    lock = threading.Lock()
+
+    def locked(rng):
+        with lock:
+            return PCMCrossbar(rng=rng)
+
+    assert_same_as_serial(Inline(), {}, memory=locked)
+    with pytest.raises(TypeError, match=r"cannot be sent to the executor's workers.*lock"):
+        sweep(A, B, {}, memory=locked, executor=spawned)
+
+
+def test_without_cloudpickle_only_lambdas_are_refused(spawned, monkeypatch):
+    monkeypatch.setitem(sys.modules, "cloudpickle", None)
+    assert_same_as_serial(spawned)
+    with pytest.raises(TypeError, match="install cloudpickle"):
+        sweep(A, B, {}, memory=lambda rng: PCMCrossbar(rng=rng), executor=spawned)
+
+
+def test_a_crashed_pool_costs_no_finished_row():
+    def fatal(crash, rng):
+        return os._exit(1) if crash else PCMCrossbar(rng=rng)
+
+    with processes("spawn", 1) as pool:
+        table = sweep(A, B, {"crash": [0, 0, 1, 0]}, memory=fatal, executor=pool)
+    assert table.converged.tolist() == [True, True, False, False]
+    assert table.error[2:].str.startswith("BrokenProcessPool").all()
+
+
+def test_an_executor_that_is_shut_down_is_an_error():
+    with ThreadPoolExecutor() as pool:
+        pass
+    with pytest.raises(RuntimeError, match="after shutdown"):
+        sweep(A, B, {}, executor=pool)
+
+
+def test_an_interrupt_keeps_finished_rows_and_cancels_the_rest():
+    class Interrupted(Inline):
+        """Ctrl-C comes with three runs finished but not collected, and one waiting."""
+
+        def __init__(self):
+            self.futures = []
+
+        def submit(self, *task):
+            if len(self.futures) == 4:
+                raise KeyboardInterrupt
+            self.futures.append(Future() if len(self.futures) == 1 else super().submit(*task))
+            return self.futures[-1]
+
+    executor = Interrupted()
+    with pytest.warns(RuntimeWarning, match="3 of 6 runs"):
+        table = sweep(A, B, {}, repeats=6, executor=executor, rng=0)
+    assert_frame_equal(table, sweep(A, B, {}, repeats=6, rng=0).loc[[0, 2, 3]])
+    assert executor.futures[1].cancelled()
+
+
+def test_an_interrupt_in_a_worker_ends_the_sweep(spawned):
+    def interrupted(rng):
+        raise KeyboardInterrupt
+
+    with pytest.warns(RuntimeWarning, match="0 of 3 runs"):
+        table = sweep(A, B, {}, memory=interrupted, repeats=3, executor=spawned)
+    assert table.attrs["interrupted"]
