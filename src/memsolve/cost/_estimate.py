@@ -41,15 +41,14 @@ def estimate(
     >>> max(result.parts, key=lambda name: result.parts[name].time)
     'device reads'
     """
-    check_run(solver, solution)
+    hardware = choose_hardware(solver, hardware)
+    if not isinstance(solution, Solution):
+        raise TypeError(f"solution must come from solver.solve, not be a {type(solution).__name__}")
+    if solution.work._solver_id != solver._id:
+        raise ValueError("this solution comes from another solver; pass one from solver.solve(b)")
     memory, work, setup = solver.memory, solution.work, solver._setup
-    if hardware is None:
-        hardware = TEN_ARRAYS if readout_of(memory) == "parallel" else PROTOTYPE
-    elif not isinstance(hardware, Hardware):
-        example = "cost.Hardware(host=...)" if isinstance(hardware, Host) else "cost.TEN_ARRAYS"
-        raise TypeError(f"hardware must be a Hardware, such as {example}, not {hardware!r}")
     host = DigitalPrices(solver._exact, hardware.host, operator_entries)
-    prices = memory_prices(memory, hardware)
+    prices = memory_prices(memory, hardware, setup)
 
     parts = prices.reading(work.memory) | {
         "transfers": transfers(solution.analog_matvecs * sum(memory.shape), hardware),
@@ -68,11 +67,21 @@ def estimate(
     return Estimate(Parts(parts), Parts(programming_parts), hardware, tuple(notes))
 
 
-def check_run(solver: Solver, solution: Solution) -> None:
+def choose_hardware(solver: Solver, hardware: Hardware | None) -> Hardware:
+    """Check that `hardware` can price the solver's memory, or pick a preset that can."""
     if not isinstance(solver, Solver):
         raise TypeError(f"solver must be a memsolve.Solver, not a {type(solver).__name__}")
-    if not isinstance(solution, Solution):
-        raise TypeError(f"solution must come from solver.solve, not be a {type(solution).__name__}")
-    if solution.work._solver_id != solver._id:
-        raise ValueError("this solution comes from another solver; pass one from solver.solve(b)")
     solver._require_own_matrix()
+    readout = readout_of(solver.memory)
+    if hardware is None:
+        return TEN_ARRAYS if readout == "parallel" else PROTOTYPE
+    if not isinstance(hardware, Hardware):
+        example = "cost.Hardware(host=...)" if isinstance(hardware, Host) else "cost.TEN_ARRAYS"
+        raise TypeError(f"hardware must be a Hardware, such as {example}, not {hardware!r}")
+    if readout not in (None, hardware.readout):
+        raise ValueError(
+            f"the hardware has a {hardware.readout} readout, but the memory has a {readout} one; "
+            f"use PCMCrossbar(readout={hardware.readout!r}), or leave out hardware to get a "
+            "preset that fits"
+        )
+    return hardware

@@ -3,8 +3,9 @@
 import math
 from collections.abc import Iterator
 
+from memsolve._solve.system import Setup
 from memsolve.cost._hardware import Hardware
-from memsolve.cost._report import Cost
+from memsolve.cost._report import Cost, total
 from memsolve.crossbar import ComputationalMemory, FixedPointMemory, PCMCrossbar
 from memsolve.crossbar._counters import Counters
 
@@ -49,15 +50,11 @@ class CrossbarPrices(MemoryPrices):
     def __init__(self, memory: ComputationalMemory, hardware: Hardware, block: PCMCrossbar) -> None:
         super().__init__(memory, hardware)
         self._settings = block._settings
-        if self._settings.readout != hardware.readout:
-            raise ValueError(
-                f"the hardware has a {hardware.readout} readout, but the run had a "
-                f"{self._settings.readout} one; solve with PCMCrossbar(readout="
-                f"{hardware.readout!r}), or leave out hardware to get a preset that fits"
-            )
         self._adc_energy = hardware.conversion_energy(self._settings.adc_bits)
         self._dac_energy = hardware.dac_share * hardware.conversion_energy(self._settings.dac_bits)
-        sizes = [getattr(leaf, "device_count", 0) for leaf in _leaves(memory)]
+        # Of blocks on Dask workers, only their reports are here.
+        blocks = [block for leaf in _leaves(memory) for block in getattr(leaf, "_reports", [leaf])]
+        sizes = [getattr(block, "device_count", 0) for block in blocks]
         self._crossbars = max(1, len(sizes))
         self._arrays = max(1, sum(math.ceil(size / hardware.array_devices) for size in sizes))
         self._largest = max(sizes, default=0)
@@ -85,7 +82,7 @@ class CrossbarPrices(MemoryPrices):
         width = min(self._arrays, hardware.arrays) * hardware.programming_width
         at_once = max(1, min(width, counters.devices_programmed))
         steps = Cost(pulses * step_energy, pulses / at_once * hardware.pulse_time)
-        return {"program and verify": steps} | self.reading(counters)
+        return {"program and verify": steps, "reading back": total(self.reading(counters).values())}
 
     def notes(self, programming: Counters) -> Iterator[str]:
         hardware = self._hardware
@@ -102,11 +99,13 @@ class CrossbarPrices(MemoryPrices):
 
 class FixedPointPrices(MemoryPrices):
     def __init__(
-        self, memory: ComputationalMemory, hardware: Hardware, block: FixedPointMemory
+        self, memory: ComputationalMemory, hardware: Hardware, block: FixedPointMemory, setup: Setup
     ) -> None:
         super().__init__(memory, hardware)
         self._energy = hardware.fixed_point_energy * block.bits * block.input_bits / 16
-        self._entries = sum(getattr(leaf, "_entries", 0) for leaf in _leaves(memory))
+        # As in a crossbar, each non-zero counts, however small. Remote blocks are out of sight.
+        stored = [leaf._integers.nnz for leaf in _leaves(memory) if hasattr(leaf, "_integers")]
+        self._entries = sum(stored) or setup.programmed_entries
 
     def reading(self, counters: Counters) -> dict[str, Cost]:
         count = counters.matvecs * self._entries
@@ -117,12 +116,12 @@ class FixedPointPrices(MemoryPrices):
         yield "The fixed-point matrix is taken to fit on its chip."
 
 
-def memory_prices(memory: ComputationalMemory, hardware: Hardware) -> MemoryPrices:
+def memory_prices(memory: ComputationalMemory, hardware: Hardware, setup: Setup) -> MemoryPrices:
     block = building_block(memory)
     if isinstance(block, PCMCrossbar):
         return CrossbarPrices(memory, hardware, block)
     if isinstance(block, FixedPointMemory):
-        return FixedPointPrices(memory, hardware, block)
+        return FixedPointPrices(memory, hardware, block, setup)
     return MemoryPrices(memory, hardware)
 
 

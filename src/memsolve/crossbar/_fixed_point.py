@@ -7,7 +7,7 @@ import scipy.sparse as sp
 
 from memsolve import _checks
 from memsolve._checks import Array, Matrix
-from memsolve._entries import largest_magnitude, stored_values, to_csr, with_values
+from memsolve._entries import largest_magnitude, to_csr, with_values
 from memsolve.crossbar._files import SavableMemory, State
 
 
@@ -15,7 +15,7 @@ class FixedPointMemory(SavableMemory, kind="fixed_point"):
     """Rounds the matrix and each vector to signed integers, and sums their products exactly.
 
     With b bits, the largest magnitude becomes 2^(b−1) − 1. The matrix has one scale, and so has
-    each vector. Entries that round to zero are not stored. There is no noise and no drift.
+    each vector. There is no noise and no drift.
 
     Parameters
     ----------
@@ -29,9 +29,6 @@ class FixedPointMemory(SavableMemory, kind="fixed_point"):
     >>> FixedPointMemory(bits=4).program([[7.0, 2.4], [-0.4, 3.6]]) @ [7.0, 1.2]
     array([51.,  4.])
     """
-
-    _borrows_arguments = True
-    _entries = 0  # multiply-adds in one product
 
     def __init__(self, bits: int = 4, *, input_bits: int | None = None) -> None:
         # Up to 16 bits, float64 holds the integer sum of 2**23 products without rounding.
@@ -56,15 +53,8 @@ class FixedPointMemory(SavableMemory, kind="fixed_point"):
 
     def _program(self, matrix: Matrix) -> None:
         peak, top = largest_magnitude(matrix) or 1.0, _largest_integer(self._bits)
-        integers = np.rint(stored_values(matrix) / peak * top)
-        self._install(
-            with_values(matrix, integers) if sp.issparse(matrix) else integers, peak / top
-        )
-
-    def _install(self, integers: Matrix, unit: float) -> None:
-        stored = to_csr(integers).copy()
-        stored.eliminate_zeros()
-        self._integers, self._unit, self._entries = stored, unit, int(stored.nnz)
+        csr = to_csr(matrix)
+        self._integers, self._unit = with_values(csr, np.rint(csr.data / peak * top)), peak / top
 
     def _matvec(self, vector: Array) -> Array:
         return self._matmat(vector)
@@ -75,7 +65,7 @@ class FixedPointMemory(SavableMemory, kind="fixed_point"):
         return (self._integers @ inputs) * self._unit * (peaks / top)
 
     def _read_back(self, pattern: Matrix) -> Array:
-        return np.ravel(self._integers[pattern.nonzero()]) * self._unit
+        return self._integers.data * self._unit
 
     def _state(self) -> State:
         state: State = {"bits": self._bits, "input_bits": self._input_bits}
@@ -91,7 +81,7 @@ class FixedPointMemory(SavableMemory, kind="fixed_point"):
         if "integers" in state:
             integers = sp.csr_array(tuple(state["integers"]), tuple(state["shape"]), dtype=float)
             integers.check_format(full_check=True)
-            memory._install(integers, _checks.number("unit", state["unit"]))
+            memory._integers, memory._unit = integers, _checks.number("unit", state["unit"])
         return memory
 
 

@@ -147,7 +147,7 @@ class FlexibleGMRES:
 
         is_refuted = done & (iterates.norms[active] > np.maximum(2 * estimates, 1e-3 * before))
         for index in np.flatnonzero(is_refuted):
-            one, steps = slice(index, index + 1), arnoldi.trusted_steps(index)
+            one, steps = slice(index, index + 1), arnoldi.trusted_steps(int(index))
             if iterates.statuses[active[index]] is None and steps < arnoldi.steps:
                 moves = self._moves(arnoldi.solutions(one, steps), sizes[one])
                 iterates.move_to(active[one], origins[one] + moves)
