@@ -1,6 +1,6 @@
 """Mixed-precision in-memory computing: exact solutions from simulated noisy crossbars."""
 
-from memsolve import cluster, cost, crossbar, gallery, networks, solvers
+from memsolve import cluster, cost, crossbar, gallery, networks, plot, solvers
 from memsolve._solve import Solver, solve
 from memsolve._sweep import sweep
 from memsolve.solvers import ConvergenceWarning, Solution, Status
@@ -16,6 +16,7 @@ __all__ = [
     "crossbar",
     "gallery",
     "networks",
+    "plot",
     "solve",
     "solvers",
     "sweep",

@@ -1,0 +1,126 @@
+"""Plots of one solve: how it converged, and what it cost."""
+
+from __future__ import annotations
+
+from collections.abc import Mapping
+from typing import TYPE_CHECKING, Literal
+
+import numpy as np
+
+from memsolve import _checks
+from memsolve.cost import Comparison, Estimate
+from memsolve.cost._report import with_unit
+from memsolve.plot._axes import axes_or_new
+from memsolve.solvers import Solution
+
+if TYPE_CHECKING:
+    from matplotlib.axes import Axes
+
+_UNITS = {"energy": "J", "time": "s"}
+
+
+def convergence(
+    result: Comparison | Solution, *, label: str = "mixed precision", ax: Axes | None = None
+) -> Axes:
+    """Plot the residual norm against iterations, each of which takes one exact product.
+
+    Parameters
+    ----------
+    result : Comparison or Solution
+        A result of `memsolve.cost.compare` brings its digital baselines and its tolerance. Of a
+        block, the largest residual is drawn.
+    label : str
+        The name of the mixed-precision solve in the legend.
+    ax : matplotlib.axes.Axes, optional
+        Where to draw. By default a new figure.
+
+    Examples
+    --------
+    >>> from memsolve import Solver, cost, gallery
+    >>> comparison = cost.compare(Solver(gallery.model_covariance(50), rng=0), np.ones(50))
+    >>> convergence(comparison).get_legend_handles_labels()[1]
+    ['mixed precision', 'CG', 'Jacobi CG', 'tolerance']
+    """
+    if not isinstance(result, Comparison | Solution):
+        raise TypeError(
+            f"result must be a Solution or come from cost.compare, not {type(result).__name__}"
+        )
+    solution = result.solution if isinstance(result, Comparison) else result
+    if solution.fallback:
+        label += " (fell back to digital)"
+    ax = axes_or_new(ax)
+    worst = solution.residuals.reshape(len(solution.residuals), -1).max(axis=1, initial=0)
+    curves = [(label, solution.converged, worst, "o-")]
+    if isinstance(result, Comparison):
+        curves += [(run.name, run.converged, run.residuals, "--") for run in result.baselines]
+    for name, converged, residuals, style in curves:
+        name += "" if converged else " (did not converge)"
+        ax.plot(residuals, style, markersize=4, markevery=1 + len(residuals) // 50, label=name)
+    if isinstance(result, Comparison) and result.tolerance > 0:
+        ax.axhline(result.tolerance, color="0.5", linestyle=":", label="tolerance")
+    if worst.any():
+        ax.set_yscale("log")
+    ax.set(xlabel="iteration (one exact product each)", ylabel="residual norm ‖b − Ax‖₂")
+    ax.xaxis.get_major_locator().set_params(integer=True)  # type: ignore[call-arg]
+    ax.legend()
+    return ax
+
+
+def cost_breakdown(
+    result: Estimate | Comparison,
+    quantity: Literal["energy", "time"] = "energy",
+    *,
+    ax: Axes | None = None,
+) -> Axes:
+    """Plot each part of a model estimate as a bar, on a logarithmic axis.
+
+    Parameters
+    ----------
+    result : Estimate or Comparison
+        From `memsolve.cost`. A comparison adds its digital baselines.
+    quantity : {"energy", "time"}
+        Parts that take none of it are left out.
+    ax : matplotlib.axes.Axes, optional
+        Where to draw. By default a new figure.
+
+    Examples
+    --------
+    >>> from memsolve import Solver, cost, gallery
+    >>> comparison = cost.compare(Solver(gallery.model_covariance(50), rng=0), np.ones(50))
+    >>> cost_breakdown(comparison, "time").get_xlabel()
+    'time (s), model estimate'
+    """
+    if not isinstance(result, Estimate | Comparison):
+        raise TypeError(
+            f"result must come from cost.estimate or cost.compare, not {type(result).__name__}"
+        )
+    unit = _UNITS[_checks.choice("quantity", quantity, _UNITS)]
+    estimate = result.estimate if isinstance(result, Comparison) else result
+    groups: dict[str, Mapping[str, object]] = {
+        "mixed-precision solve": {"whole solve": estimate, **estimate.parts},
+        "digital solve": {
+            run.name + ("" if run.converged else " (did not converge)"): run
+            for run in (result.baselines if isinstance(result, Comparison) else ())
+        },
+        "programming, once": estimate.programming_parts,
+    }
+    ax = axes_or_new(ax)
+    ticks: dict[float, str] = {}
+    lengths: list[float] = []
+    for index, (group, costs) in enumerate(groups.items()):
+        bars = {name: value for name, cost in costs.items() if (value := getattr(cost, quantity))}
+        if bars:
+            places = max(ticks, default=0) + 1.5 + np.arange(len(bars))
+            drawn = ax.barh(places, list(bars.values()), color=f"C{index}", label=group, log=True)
+            labels = [with_unit(value, unit) for value in bars.values()]
+            ax.bar_label(drawn, labels, padding=3, fontsize="small")
+            ticks.update(zip(places, bars, strict=True))
+            lengths += bars.values()
+    if lengths:
+        low, high = min(lengths) / 3, max(lengths)
+        ax.set_xlim(low, high * (high / low) ** 0.18)  # room for the labels
+        ax.legend(loc="lower right", bbox_to_anchor=(1, 1), ncols=3, fontsize=8, frameon=False)
+    ax.set_yticks(list(ticks), list(ticks.values()))
+    ax.yaxis.set_inverted(True)
+    ax.set_xlabel(f"{quantity} ({unit}), model estimate")
+    return ax
