@@ -41,7 +41,7 @@ class _Column:
     inverse_diagonal: Array | None
     residuals: list[float] = field(default_factory=lambda: [1.0])
     products: int = 0
-    operations: int = 1  # on whole vectors, beginning with the norm of b
+    operations: int = 0  # on whole vectors
 
     @property
     def converged(self) -> bool:
@@ -162,7 +162,7 @@ def _run(
         all(column.converged for column in columns),
         np.max([np.pad(h, (0, length - len(h)), "edge") for h in histories], axis=0),
         halves * sum(column.products for column in columns),
-        exact.size * sum(column.operations for column in columns),
+        request.b.size + exact.size * sum(column.operations for column in columns),  # with ‖b‖
     )
 
 

@@ -48,7 +48,7 @@ def estimate(
         raise ValueError("this solution comes from another solver; pass one from solver.solve(b)")
     memory, work, setup = solver.memory, solution.work, solver._setup
     host = DigitalPrices(solver._exact, hardware.host, operator_entries)
-    prices = memory_prices(memory, hardware, setup)
+    prices = memory_prices(memory, hardware)
 
     parts = prices.reading(work.memory) | {
         "transfers": transfers(solution.analog_matvecs * sum(memory.shape), hardware),

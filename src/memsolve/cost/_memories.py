@@ -3,7 +3,6 @@
 import math
 from collections.abc import Iterator
 
-from memsolve._solve.system import Setup
 from memsolve.cost._hardware import Hardware
 from memsolve.cost._report import Cost, total
 from memsolve.crossbar import ComputationalMemory, FixedPointMemory, PCMCrossbar
@@ -14,7 +13,7 @@ _WORD_BYTES = 4  # of an entry on the link
 
 def building_block(memory: ComputationalMemory) -> ComputationalMemory:
     """Return the memory itself, or the template of which its tiles and slices are made."""
-    while (template := getattr(memory, "_template", None)) is not None:
+    while isinstance(template := getattr(memory, "_template", None), ComputationalMemory):
         memory = template
     return memory
 
@@ -52,9 +51,7 @@ class CrossbarPrices(MemoryPrices):
         self._settings = block._settings
         self._adc_energy = hardware.conversion_energy(self._settings.adc_bits)
         self._dac_energy = hardware.dac_share * hardware.conversion_energy(self._settings.dac_bits)
-        # Of blocks on Dask workers, only their reports are here.
-        blocks = [block for leaf in _leaves(memory) for block in getattr(leaf, "_reports", [leaf])]
-        sizes = [getattr(block, "device_count", 0) for block in blocks]
+        sizes = [getattr(leaf, "device_count", 0) for leaf in _leaves(memory)]
         self._crossbars = max(1, len(sizes))
         self._arrays = max(1, sum(math.ceil(size / hardware.array_devices) for size in sizes))
         self._largest = max(sizes, default=0)
@@ -99,13 +96,11 @@ class CrossbarPrices(MemoryPrices):
 
 class FixedPointPrices(MemoryPrices):
     def __init__(
-        self, memory: ComputationalMemory, hardware: Hardware, block: FixedPointMemory, setup: Setup
+        self, memory: ComputationalMemory, hardware: Hardware, block: FixedPointMemory
     ) -> None:
         super().__init__(memory, hardware)
         self._energy = hardware.fixed_point_energy * block.bits * block.input_bits / 16
-        # As in a crossbar, each non-zero counts, however small. Remote blocks are out of sight.
-        stored = [leaf._integers.nnz for leaf in _leaves(memory) if hasattr(leaf, "_integers")]
-        self._entries = sum(stored) or setup.programmed_entries
+        self._entries = sum(getattr(leaf, "_entries", 0) for leaf in _leaves(memory))
 
     def reading(self, counters: Counters) -> dict[str, Cost]:
         count = counters.matvecs * self._entries
@@ -116,12 +111,12 @@ class FixedPointPrices(MemoryPrices):
         yield "The fixed-point matrix is taken to fit on its chip."
 
 
-def memory_prices(memory: ComputationalMemory, hardware: Hardware, setup: Setup) -> MemoryPrices:
+def memory_prices(memory: ComputationalMemory, hardware: Hardware) -> MemoryPrices:
     block = building_block(memory)
     if isinstance(block, PCMCrossbar):
         return CrossbarPrices(memory, hardware, block)
     if isinstance(block, FixedPointMemory):
-        return FixedPointPrices(memory, hardware, block, setup)
+        return FixedPointPrices(memory, hardware, block)
     return MemoryPrices(memory, hardware)
 
 

@@ -47,6 +47,11 @@ class FixedPointMemory(SavableMemory, kind="fixed_point"):
         """The width of a vector entry."""
         return self._input_bits
 
+    @property
+    def _entries(self) -> int:
+        """The multiply-adds in a product. As in a crossbar, each non-zero counts, however small."""
+        return int(self._integers.nnz) if self._is_programmed else 0
+
     def __repr__(self) -> str:
         inputs = f", input_bits={self._input_bits}" if self._input_bits != self._bits else ""
         return f"FixedPointMemory(bits={self._bits}{inputs})"

@@ -43,6 +43,7 @@ def sweep_heatmap(
 
     Examples
     --------
+    >>> import numpy as np
     >>> from memsolve import gallery, sweep
     >>> grid = {"devices_per_element": [1, 4], "adc_bits": [4, 8]}
     >>> table = sweep(gallery.model_covariance(30), np.ones(30), grid, rng=0)

@@ -76,6 +76,7 @@ def product_errors(
 
     Examples
     --------
+    >>> import numpy as np
     >>> from memsolve.crossbar import IdealMemory
     >>> ax = product_errors(IdealMemory(), np.eye(5), label="ideal", rng=0)
     >>> ax.get_legend_handles_labels()[1]
@@ -117,6 +118,7 @@ def drift(
 
     Examples
     --------
+    >>> import numpy as np
     >>> from memsolve.crossbar import PCMCrossbar
     >>> calibrated, left_alone = drift(PCMCrossbar(rng=0), np.eye(20), rng=0).lines
     >>> bool(calibrated.get_ydata()[-1] < left_alone.get_ydata()[-1])

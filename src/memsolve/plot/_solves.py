@@ -36,6 +36,7 @@ def convergence(
 
     Examples
     --------
+    >>> import numpy as np
     >>> from memsolve import Solver, cost, gallery
     >>> comparison = cost.compare(Solver(gallery.model_covariance(50), rng=0), np.ones(50))
     >>> convergence(comparison).get_legend_handles_labels()[1]
@@ -85,6 +86,7 @@ def cost_breakdown(
 
     Examples
     --------
+    >>> import numpy as np
     >>> from memsolve import Solver, cost, gallery
     >>> comparison = cost.compare(Solver(gallery.model_covariance(50), rng=0), np.ones(50))
     >>> cost_breakdown(comparison, "time").get_xlabel()
