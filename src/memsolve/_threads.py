@@ -53,13 +53,15 @@ def single_threaded_blas() -> Iterator[None]:
         guard.count_user(-1)
 
 
-def recruit(chunks: int, work: float, task: Callable[..., Any], *args: Any) -> list[Future[Any]]:
-    """Start `task` on as many helper threads as the work is worth."""
-    threads = min(_limit.get() or available_threads(), chunks, int(work / _WORK_PER_THREAD))
-    if threads > 1:
-        with suppress(RuntimeError):  # the interpreter is shutting down: work alone
-            return [_pool().submit(task, *args) for _ in range(threads - 1)]
-    return []
+def threads_for(chunks: int, work: float) -> int:
+    return min(_limit.get() or available_threads(), chunks, int(work / _WORK_PER_THREAD))
+
+
+def start_helper(task: Callable[..., Any], *args: Any) -> Future[Any]:
+    try:
+        return _pool().submit(task, *args)
+    except RuntimeError:  # the interpreter is shutting down, so the caller works alone
+        return Future()
 
 
 def run_tasks(task: Callable[[int], None], chunks: int, work: float) -> None:
@@ -74,7 +76,7 @@ def run_tasks(task: Callable[[int], None], chunks: int, work: float) -> None:
             for _ in pending:  # after an error or Ctrl-C, leave nothing for the others
                 pass
 
-    helpers = recruit(chunks, work, drain)
+    helpers = [start_helper(drain) for _ in range(1, threads_for(chunks, work))]
     launches[0] += 1
     try:
         drain()

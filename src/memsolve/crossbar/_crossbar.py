@@ -204,15 +204,15 @@ class PCMCrossbar(SavableMemory, kind="crossbar"):
         return self._matmat(vector[:, None])[:, 0]
 
     def _matmat(self, block: Array) -> Array:
-        inputs, scales, clipped = self._dac.convert(np.ascontiguousarray(block.T))
+        inputs, scales, clipped = self._dac.convert_inputs(np.ascontiguousarray(block.T))
         self._tally["clipped_inputs"] += clipped
         return self._read(self._readout, inputs, scales).T
 
     def _read(self, readout: Readout, inputs: Array, input_scales: Array) -> Array:
-        sums, scale = readout.read(inputs, self._clock, self._stream, self._tally)
+        gains = input_scales * (readout.array.unit / (self._gains.drift * self._gains.programming))
+        products = readout.read(inputs, gains, self._clock, self._stream, self._tally)
         self._clock += readout.duration * len(inputs)
-        unit = readout.array.unit / (self._gains.drift * self._gains.programming)
-        return sums * (input_scales * (scale * unit))[:, None]
+        return products
 
     def _calibrate(self) -> None:
         if self._settings.calibration_devices:

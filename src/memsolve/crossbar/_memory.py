@@ -128,7 +128,7 @@ class ComputationalMemory(ABC):
         twin._tally, twin._shape = Counter(), (0, 0)
         for name, value in vars(twin).items():
             if isinstance(value, np.random.Generator):
-                setattr(twin, name, np.random.default_rng([value.integers(2**63), index]))
+                setattr(twin, name, np.random.default_rng([int(value.integers(2**63)), index]))
         return twin
 
     def _multiply(self, operand: Array) -> Array:

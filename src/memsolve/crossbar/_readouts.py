@@ -15,7 +15,7 @@ from memsolve.crossbar._devices.base import Device
 from memsolve.crossbar._kernels import batches, parallel
 from memsolve.crossbar._kernels.cells import SLOPE_UNIT, ReadModel
 from memsolve.crossbar._kernels.chunks import run_kernel
-from memsolve.crossbar._kernels.converters import convert
+from memsolve.crossbar._kernels.converters import convert_inputs, convert_sums
 from memsolve.crossbar._kernels.intrinsics import LANES
 from memsolve.crossbar._kernels.serial import SerialConverter, read_serially
 from memsolve.crossbar._noise import NoiseStream
@@ -30,11 +30,15 @@ class Converter(NamedTuple):
     bits: int | None
     full_scale: float | None
 
-    def convert(self, values: Array) -> tuple[Array, Array, int]:
-        """Return signed rows in units of their full scales, those scales, and the clip count."""
-        out, scales = np.empty(values.shape, float32), np.empty(len(values))
-        levels = 2.0 ** (self.bits - 1) - 1 if self.bits else 0.0
-        return out, scales, convert(values, self.full_scale or 0.0, levels, out, scales)
+    @property
+    def signed_terms(self) -> tuple[float, float]:
+        """The full scale and the levels on either side of zero, with 0 for None."""
+        return self.full_scale or 0.0, 2.0 ** (self.bits - 1) - 1 if self.bits else 0.0
+
+    def convert_inputs(self, vectors: Array) -> tuple[Array, Array, int]:
+        """Return vectors in units of their full scales, those scales, and the clip count."""
+        out, scales = _aligned(vectors.shape, float32), np.empty(len(vectors))
+        return out, scales, convert_inputs(vectors, *self.signed_terms, out, scales)
 
 
 @dataclass(eq=False)
@@ -61,9 +65,9 @@ class Readout(ABC):
 
     @abstractmethod
     def read(
-        self, inputs: Array, clock: float, stream: NoiseStream, tally: Counter[str]
-    ) -> tuple[Array, Array | float]:
-        """Return Σ G·input in µS for each row of `inputs`, as values and their scale."""
+        self, inputs: Array, gains: Array, clock: float, stream: NoiseStream, tally: Counter[str]
+    ) -> Array:
+        """Return gain·Σ G·input, with G in µS, for each row of `inputs` and its gain."""
 
     def log_age(self, clock: float) -> float:
         return float(self.device._log_age(clock))
@@ -96,8 +100,8 @@ class SerialReadout(Readout):
         return self._phases * self.array.device_count * READ_CYCLE
 
     def read(
-        self, inputs: Array, clock: float, stream: NoiseStream, tally: Counter[str]
-    ) -> tuple[Array, float]:
+        self, inputs: Array, gains: Array, clock: float, stream: NoiseStream, tally: Counter[str]
+    ) -> Array:
         array, count = self.array, len(inputs)
         times = clock + self.duration * np.arange(count)
         sums, clipped = np.empty((count, array.row_count)), np.zeros(1, np.int64)
@@ -115,7 +119,8 @@ class SerialReadout(Readout):
         for event in ("device_reads", "read_cycles", "input_conversions", "output_conversions"):
             tally[event] += reads
         tally["clipped_outputs"] += int(clipped[0])
-        return sums, self._step_conductance
+        sums *= (gains * self._step_conductance)[:, None]
+        return sums
 
 
 class ParallelReadout(Readout):
@@ -134,8 +139,8 @@ class ParallelReadout(Readout):
         self._read_model = self._model()
         self._moments_age = math.nan
         if self._is_dense:
-            self._rows = math.ceil(array.row_count / parallel.ROW_GROUP) * parallel.ROW_GROUP
-            rows_per_chunk = parallel.ROW_GROUP * max(2, 4096 // array.column_count)
+            self._rows = math.ceil(array.row_count / batches.TILE_ROWS) * batches.TILE_ROWS
+            rows_per_chunk = batches.TILE_ROWS * max(6, 8192 // array.column_count)
             self._chunks = np.r_[0 : self._rows : rows_per_chunk, self._rows]
             shape: tuple[int, ...] = (self._rows, array.column_count)
         else:
@@ -152,21 +157,22 @@ class ParallelReadout(Readout):
         return round(super().log_age(clock) / self._AGE_STEP) * self._AGE_STEP
 
     def read(
-        self, inputs: Array, clock: float, stream: NoiseStream, tally: Counter[str]
-    ) -> tuple[Array, Array]:
+        self, inputs: Array, gains: Array, clock: float, stream: NoiseStream, tally: Counter[str]
+    ) -> Array:
         array, count = self.array, len(inputs)
         self._settle(self.log_age(clock))
-        currents = np.empty((count, array.row_count))
-        growth = float(self.device._noise_growth(clock))
-        sums = self._sum(inputs)
-        parallel.add_read_noise(stream.seed, stream.advance(count), growth, sums, currents)
-        outputs, scales, clipped = self.adc.convert(currents)
+        outputs = np.empty((count, array.row_count))
+        clipped = convert_sums(
+            self._sum(inputs),
+            *(float(self.device._noise_growth(clock)), stream.seed, stream.advance(count)),
+            *(*self.adc.signed_terms, gains / (self._curve.top - self._curve.bottom), outputs),
+        )
         tally["device_reads"] += self._phases * array.device_count * count
         tally["read_cycles"] += self._phases * count
         tally["input_conversions"] += inputs.size
         tally["output_conversions"] += outputs.size
         tally["clipped_outputs"] += clipped
-        return outputs, scales / (self._curve.top - self._curve.bottom)
+        return outputs
 
     def _settle(self, log_age: float) -> None:
         """Bring the mean and the variance of each entry up to the devices' age."""
@@ -193,9 +199,7 @@ class ParallelReadout(Readout):
             dense, sparse = batches.sum_dense_panels, batches.sum_sparse_panels
         else:
             dense, sparse = parallel.sum_dense, parallel.sum_sparse
-        powers = (
-            _aligned_zeros(inputs.shape, float32) if inputs.ndim == 3 else np.empty_like(inputs)
-        )
+        powers = _aligned(inputs.shape, float32)
         parallel.fill_powers(self._read_model, inputs.reshape(-1), powers.reshape(-1))
         wiring = () if self._is_dense else (self.array.row_starts, self.array.columns)
         run_kernel(
@@ -216,9 +220,16 @@ def _row_runs(row_starts: Array, *, entries: int) -> Array:
     return np.unique(np.r_[0, cuts, len(row_starts) - 1])
 
 
-def _aligned_zeros(shape: tuple[int, ...], dtype: Any) -> Array:
-    """Zeros that start on a cache line, so that no vector load straddles two."""
+def _aligned(shape: tuple[int, ...], dtype: Any) -> Array:
+    """An empty array that starts on a cache line, so that no vector load straddles two."""
     size = math.prod(shape) * np.dtype(dtype).itemsize
-    raw = np.empty(size + 64, np.uint8)  # unlike zeros, this asks for huge pages
-    raw.fill(0)
-    return raw[-raw.ctypes.data % 64 :][:size].view(dtype).reshape(shape)
+    if size < 4096:
+        return np.empty(shape, dtype)
+    raw = np.empty(size + 64, np.uint8)
+    return np.ndarray(shape, dtype, raw.data, -raw.ctypes.data % 64)
+
+
+def _aligned_zeros(shape: tuple[int, ...], dtype: Any) -> Array:
+    array = _aligned(shape, dtype)
+    array.fill(0)
+    return array

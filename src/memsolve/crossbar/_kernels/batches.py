@@ -19,7 +19,8 @@ from memsolve.crossbar._kernels.intrinsics import (
 )
 from memsolve.crossbar._kernels.parallel import widen
 
-_ROWS = 6  # whose running sums fill the vector registers
+#: Rows whose running sums fill the vector registers. Dense moments are padded to a multiple.
+TILE_ROWS = 6
 
 
 @kernel
@@ -42,22 +43,22 @@ def sum_dense_panels(
     powers: Array,
     sums: Array,
 ) -> None:
-    tile = np.empty((_ROWS, LANES), float32)
-    widened = np.empty((_ROWS, means.shape[1]), float32)
+    tile = np.empty((TILE_ROWS, LANES), float32)
+    widened = np.empty((TILE_ROWS, means.shape[1]), float32)
     chunk = first_chunk(queue)
     while chunk >= 0:
         for panel in range(len(inputs)):
             for moment in range(2):
-                for row in range(chunk_rows[chunk], chunk_rows[chunk + 1], _ROWS):
+                for row in range(chunk_rows[chunk], chunk_rows[chunk + 1], TILE_ROWS):
                     if moment == 1:
-                        for line in range(_ROWS):
+                        for line in range(TILE_ROWS):
                             source, target = variances[row + line], widened[line]
                             for i in range(len(source)):
                                 target[i] = widen(source[i])
-                    rows = widened if moment == 1 else means[row : row + _ROWS]
+                    rows = widened if moment == 1 else means[row : row + TILE_ROWS]
                     _multiply_tile(rows, powers[panel] if moment == 1 else inputs[panel], tile)
-                    _unpack(tile, _ROWS, sums, panel, moment, row)
-        chunk = next_chunk(queue)
+                    _unpack(tile, TILE_ROWS, sums, panel, moment, row)
+        chunk = next_chunk(queue, chunk)
 
 
 @kernel
@@ -93,7 +94,7 @@ def sum_sparse_panels(
                     store_lanes(noise_tile, line, noise)
                 for moment in range(2):
                     _unpack(tiles[moment], count, sums, panel, moment, first)
-        chunk = next_chunk(queue)
+        chunk = next_chunk(queue, chunk)
 
 
 @inline

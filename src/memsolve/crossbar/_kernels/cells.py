@@ -72,7 +72,7 @@ def store_cells(
 
 
 @inline
-def _to_units(value: float32, unit: float, limit: int) -> int:
+def _to_units(value: float32, unit: float, limit: int) -> np.int32:
     return np.int32(min(max(np.rint(value * float32(1 / unit)), float32(-limit)), float32(limit)))
 
 

@@ -17,16 +17,22 @@ _SOURCES = sorted(Path(__file__).parent.glob("*.py"))
 _CHECKSUM = zlib.crc32(b"".join(path.read_bytes() for path in _SOURCES))
 
 
-def kernel(function: Callable[..., Any]) -> Any:
+def kernel(function: Callable[..., Any], **options: Any) -> Any:
     """Compile a function that Python calls."""
+    options = _OPTIONS | {"nogil": True} | options
     # Numba's cache misses edits to callees in other files, so its name covers them all.
     function.__qualname__ += f"_{_CHECKSUM:08x}"
     try:
-        return numba.njit(function, nogil=True, cache=True, **_OPTIONS)
+        return numba.njit(function, cache=True, **options)
     except RuntimeError:  # no cache folder is writable
-        return numba.njit(function, nogil=True, **_OPTIONS)
+        return numba.njit(function, **options)
+
+
+def scalar_kernel(function: Callable[..., Any]) -> Any:
+    """Compile a kernel whose sums keep their order, because gathering vectors would be slower."""
+    return kernel(function, fastmath={"contract"})
 
 
 def inline(function: Callable[..., Any]) -> Any:
     """Compile a function into the kernels that call it."""
-    return numba.njit(function, forceinline=True, no_cpython_wrapper=True, **_OPTIONS)
+    return numba.njit(function, forceinline=True, **_OPTIONS | {"no_cpython_wrapper": True})

@@ -1,39 +1,73 @@
-"""The digital-to-analog and analog-to-digital converters."""
+"""The converters of signed signals: the DAC, and the ADC at the end of a wire.
+
+Both take a `full_scale`, where 0 follows each vector's largest magnitude, and the `levels` on
+either side of zero, where 0 does not round. Both return how many values they clipped.
+"""
 
 import numpy as np
-from numpy import float32
+from numpy import float32, int32
 
 from memsolve._checks import Array
 from memsolve.crossbar._kernels.compiler import inline, kernel
-from memsolve.crossbar._kernels.intrinsics import bits_of_double, double_from_bits
+from memsolve.crossbar._kernels.fastmath import normal_pair, stream_key
+from memsolve.crossbar._kernels.intrinsics import (
+    bits_of_double,
+    bits_of_float,
+    double_from_bits,
+    float_from_bits,
+)
 
 _TINY = float(np.finfo(np.float64).tiny)
 
 
 @kernel
-def convert(values: Array, full_scale: float, levels: float, out: Array, scales: Array) -> int:
-    """Map each row of `values` to [-1, 1] in `out`, and return how many values were clipped.
-
-    ``out * scales[:, None]`` are the converted values. A `full_scale` of 0 follows each row's
-    largest magnitude, and 0 `levels` leaves values unrounded.
-    """
+def convert_inputs(
+    vectors: Array, full_scale: float, levels: float, out: Array, scales: Array
+) -> int:
+    """Map vectors to [-1, 1], so that ``out * scales[:, None]`` are the converted values."""
     clipped = 0
-    for row in range(len(values)):
-        source, target = values[row], out[row]
-        scale = full_scale if full_scale > 0 else _largest_magnitude(source)
-        scales[row] = scale
-        gain, step = 1 / max(scale, _TINY), float32(1 / max(levels, 1))
+    for vector in range(len(vectors)):
+        source, target = vectors[vector], out[vector]
+        peak = 0  # magnitudes order like their bit patterns, and an integer maximum vectorises
+        for i in range(len(source)):
+            peak = max(peak, bits_of_double(abs(source[i])))
+        scales[vector] = scale = full_scale if full_scale > 0 else double_from_bits(peak)
+        gain = 1 / max(scale, _TINY)
         for i in range(len(source)):
             clipped += abs(source[i]) > scale
-            unit = float32(min(max(source[i] * gain, -1.0), 1.0))
-            target[i] = np.rint(unit * float32(levels)) * step if levels > 0 else unit
+            target[i] = _round(float32(min(max(source[i] * gain, -1.0), 1.0)), float32(levels))
+    return clipped
+
+
+@kernel
+def convert_sums(
+    sums: Array,
+    noise_growth: float,
+    seed: int,
+    operation: int,
+    full_scale: float,
+    levels: float,
+    gains: Array,
+    out: Array,
+) -> int:
+    """Draw each wire's current from its mean and variance, convert it, and apply its gain."""
+    clipped = 0
+    for vector in range(len(out)):
+        key = stream_key(seed, operation + vector, 0)
+        currents, variances, target = sums[vector, 0], sums[vector, 1], out[vector]
+        peak = int32(0)
+        for i in range(len(target)):
+            currents[i] += float32(noise_growth) * np.sqrt(variances[i]) * normal_pair(key, i)[0]
+            peak = max(peak, bits_of_float(abs(currents[i])))
+        scale = float32(full_scale) if full_scale > 0 else float_from_bits(peak)
+        to_unit, from_unit = float32(1) / max(scale, float32(1e-37)), scale * gains[vector]
+        for i in range(len(target)):
+            clipped += abs(currents[i]) > scale
+            unit = min(max(currents[i] * to_unit, float32(-1)), float32(1))
+            target[i] = from_unit * _round(unit, float32(levels))
     return clipped
 
 
 @inline
-def _largest_magnitude(values: Array) -> float:
-    # Magnitudes order like their bit patterns, and an integer maximum vectorises.
-    largest = 0
-    for i in range(len(values)):
-        largest = max(largest, bits_of_double(abs(values[i])))
-    return double_from_bits(largest)
+def _round(unit: float32, levels: float32) -> float32:
+    return np.rint(unit * levels) * (float32(1) / max(levels, float32(1))) if levels > 0 else unit

@@ -5,9 +5,12 @@ from typing import Any
 
 import llvmlite.binding
 from llvmlite import ir
-from numba import types
+from numba import extending, types
 from numba.core import cgutils
-from numba.extending import intrinsic, models, register_model
+from numba.extending import models, register_model
+
+# Untyped, since callers do not pass the first parameter of an intrinsic.
+intrinsic: Any = extending.intrinsic
 
 
 def _has_wide_registers() -> bool:

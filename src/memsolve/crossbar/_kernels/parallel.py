@@ -11,12 +11,8 @@ from numpy import float32, int32
 from memsolve._checks import Array
 from memsolve.crossbar._kernels.cells import TRAIT_UNIT, Cells, ReadModel, drift_rate, drifted
 from memsolve.crossbar._kernels.chunks import Queue, first_chunk, next_chunk
-from memsolve.crossbar._kernels.compiler import inline, kernel
-from memsolve.crossbar._kernels.fastmath import normal_pair, stream_key
+from memsolve.crossbar._kernels.compiler import inline, kernel, scalar_kernel
 from memsolve.crossbar._kernels.intrinsics import bits_of_float, float_from_bits
-
-#: Dense moments have a multiple of this many rows, so that no kernel needs an edge case.
-ROW_GROUP = 12
 
 
 @inline
@@ -69,7 +65,7 @@ def collapse(
                 variances[place] = (
                     bits_of_float(variance[entry - np.uint64(start)]) + 0x8000
                 ) >> 16
-        chunk = next_chunk(queue)
+        chunk = next_chunk(queue, chunk)
 
 
 @kernel
@@ -93,26 +89,17 @@ def sum_dense(
     while chunk >= 0:
         for vector in range(len(inputs)):
             signal, power = inputs[vector], powers[vector]
-            for row in range(chunk_rows[chunk], chunk_rows[chunk + 1], 4):
-                # Four rows at once share the loads of the input and keep more requests in flight.
-                mean, variance = means[row : row + 4], variances[row : row + 4]
-                sum_a = sum_b = sum_c = sum_d = noise_a = noise_b = noise_c = noise_d = float32(0)
+            for row in range(chunk_rows[chunk], chunk_rows[chunk + 1]):
+                mean, variance = means[row], variances[row]
+                total = noise = float32(0)
                 for i in range(len(signal)):
-                    sum_a += mean[0, i] * signal[i]
-                    sum_b += mean[1, i] * signal[i]
-                    sum_c += mean[2, i] * signal[i]
-                    sum_d += mean[3, i] * signal[i]
-                    noise_a += widen(variance[0, i]) * power[i]
-                    noise_b += widen(variance[1, i]) * power[i]
-                    noise_c += widen(variance[2, i]) * power[i]
-                    noise_d += widen(variance[3, i]) * power[i]
-                out, noise = sums[vector, 0, row:], sums[vector, 1, row:]
-                out[0], out[1], out[2], out[3] = sum_a, sum_b, sum_c, sum_d
-                noise[0], noise[1], noise[2], noise[3] = noise_a, noise_b, noise_c, noise_d
-        chunk = next_chunk(queue)
+                    total += mean[i] * signal[i]
+                    noise += widen(variance[i]) * power[i]
+                sums[vector, 0, row], sums[vector, 1, row] = total, noise
+        chunk = next_chunk(queue, chunk)
 
 
-@kernel
+@scalar_kernel
 def sum_sparse(
     queue: Queue,
     chunk_rows: Array,
@@ -139,14 +126,4 @@ def sum_sparse(
                     noise += widen(variances[entry]) * power[columns[entry]]
                     entry += np.uint64(1)
                 mean_out[row], noise_out[row] = total, noise
-        chunk = next_chunk(queue)
-
-
-@kernel
-def add_read_noise(seed: int, operation: int, growth: float, sums: Array, currents: Array) -> None:
-    for vector in range(len(currents)):
-        key = stream_key(seed, operation + vector, 0)
-        mean, variance, out = sums[vector, 0], sums[vector, 1], currents[vector]
-        for row in range(len(out)):
-            noise = float32(growth) * np.sqrt(variance[row]) * normal_pair(key, row)[0]
-            out[row] = mean[row] + noise
+        chunk = next_chunk(queue, chunk)

@@ -80,6 +80,6 @@ def program_and_verify(
                 active[kept], goal[kept], offset[kept] = device, goal[i], offset[i]
                 current[kept], step[kept] = current[i], step[i]
                 kept += np.uint64(pending[i])
-            count = np.int64(kept)
+            count = int(np.int64(kept))
             if count == 0:
                 break

@@ -96,4 +96,4 @@ def read_serially(
             sums[vector, row] = row_sum
         if overflows:
             fetch_add(clipped, 0, overflows)
-        chunk = next_chunk(queue)
+        chunk = next_chunk(queue, chunk)
