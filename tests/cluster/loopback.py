@@ -3,15 +3,20 @@
 import os
 import signal
 from contextlib import contextmanager
+from unittest.mock import patch
 
 from distributed import Client, LocalCluster
+
+from memsolve._threads import available_threads
 
 
 @contextmanager
 def local_client(workers, threads=1, **options):
     # Even without a dashboard the scheduler serves HTTP, by default on a fixed port.
     no_dashboard = {"dashboard": False, "dashboard_address": "127.0.0.1:0"}
+    available_threads()  # remembered now, before Dask sets OMP_NUM_THREADS in this process
     with (
+        patch.dict(os.environ),
         LocalCluster(
             n_workers=workers,
             threads_per_worker=threads,

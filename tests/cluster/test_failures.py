@@ -32,7 +32,7 @@ def twins(client, **options):
 
 def test_a_solve_outlives_a_worker_bit_for_bit(client):
     client.wait_for_workers(2)
-    before, (remote, local) = set(client.nthreads()), twins(client)
+    before, (remote, local) = set(client.nthreads()), twins(client, timeout=120)
     steps = []
 
     def kill_at_the_second(x):
@@ -42,6 +42,7 @@ def test_a_solve_outlives_a_worker_bit_for_bit(client):
 
     survived = solve(A, B, memory=remote, callback=kill_at_the_second)
     assert before - set(client.nthreads())
+    assert "2 workers" in repr(remote)  # the restarted worker has its share again
     assert survived.refinements > 2
     assert not survived.fallback
     assert_array_equal(survived.x, solve(A, B, memory=local).x)
@@ -114,6 +115,15 @@ def test_blocks_that_kill_every_worker_end_in_an_error(client):
     with pytest.raises(RuntimeError, match="lost 4 times in a row"):
         DaskMemory(Fatal(), client, timeout=60).program(A)
     client.wait_for_workers(2)
+
+
+def test_a_worker_without_room_is_named_as_the_cause(client):
+    class Huge(IdealMemory):
+        def _program(self, matrix):
+            raise MemoryError
+
+    with pytest.raises(RuntimeError, match="do not fit into the memory of their Dask worker"):
+        DaskMemory(Huge(), client).program(A)
 
 
 def test_pausing_losing_and_closing_a_whole_cluster():

@@ -97,11 +97,11 @@ def test_a_lambda_can_be_the_factory(executor):
 def test_each_run_keeps_to_one_thread(executor):
     def spy(rng):
         blas = {pool["num_threads"] for pool in threadpool_info() if pool["user_api"] == "blas"}
-        helpers = _threads.recruit(100, 1e12, int)
-        raise LookupError(f"{len(helpers)} helpers, BLAS on {blas | {1}}")
+        threads = _threads.threads_for(chunks=100, work=1e12)
+        raise LookupError(f"{threads} thread, BLAS on {blas | {1}}")
 
     table = sweep(A, B, {}, memory=spy, executor=executor)
-    assert table.error[0] == "LookupError: 0 helpers, BLAS on {1}"
+    assert table.error[0] == "LookupError: 1 thread, BLAS on {1}"
 
 
 @pytest.mark.parametrize("executor", ["spawn", "remote", "client"], indirect=True)

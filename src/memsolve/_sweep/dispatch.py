@@ -68,12 +68,12 @@ class Dispatcher:
 
     def _abandon(self) -> None:
         """After an interrupt, keep what has finished and cancel the rest."""
-        for future in reversed(self._running):
-            future.cancel()
         for future, number in self._running.items():
             has_result = future.done() and not future.cancelled() and not future.exception()
             if has_result and not isinstance(future.result(), Missing):
                 self._record(number, future.result())
+        for future in reversed(self._running):
+            future.cancel()
 
 
 def _reply(future: Future[Any]) -> Outcome | Missing:

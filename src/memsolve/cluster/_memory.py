@@ -35,7 +35,8 @@ class DaskMemory(ComputationalMemory):
     block_rows : int, optional
         Matrix rows per block. By default, as many as hold about a million non-zeros.
     timeout : float
-        Seconds to wait when there is no worker, or when one is paused for lack of memory.
+        Seconds to wait when there is no worker, or when one is paused for lack of memory. A
+        lost worker has half as long to restart before the others take over its blocks.
 
     Examples
     --------

@@ -39,6 +39,7 @@ class Shards:
     ) -> None:
         self._workers, self._template, self._matrix = workers, template, matrix
         self._threads: dict[str, int] = {}
+        self._worker_count = 0  # when the blocks were last all in place
         self.shards = shards
         self.reports: dict[Shard, Report] = {}
         self._persist(lambda: None)
@@ -101,7 +102,7 @@ class Shards:
                 "it cannot be saved. Program the memory again"
             )
         _forget(missing)
-        threads = self._workers.threads()
+        threads = self._workers.threads(self._worker_count)
         self._threads |= threads
         loads = dict.fromkeys(sorted(threads), 0)
         for shard in self.shards:
@@ -124,6 +125,7 @@ class Shards:
             if shard not in self.reports:
                 self.reports[shard], shard.parts = report, parts
                 programming_bar().update(sum(part.device_count for part in parts))
+        self._worker_count = len(threads)
 
 
 def _forget(shards: Iterable[Shard]) -> None:

@@ -27,14 +27,20 @@ class Workers:
         self.client, self.timeout = client, timeout
         self._killed = distributed.KilledWorker
 
-    def threads(self) -> dict[str, int]:
-        """Return the thread count of each worker that takes tasks, once there is one."""
-        deadline = time.monotonic() + self.timeout
+    def threads(self, expected: int) -> dict[str, int]:
+        """Return the thread count of each worker that takes tasks, once there is one.
+
+        If fewer than `expected` are there, the others get a moment to restart: their blocks
+        might not fit on the rest.
+        """
+        start = time.monotonic()
         while True:
             workers = self.describe()
-            if running := {a: w["nthreads"] for a, w in workers.items() if not _is_halted(w)}:
+            running = {a: w["nthreads"] for a, w in workers.items() if not _is_halted(w)}
+            waited = time.monotonic() - start
+            if running and (len(running) >= expected or waited > self.timeout / 2):
                 return running
-            if time.monotonic() > deadline:
+            if waited > self.timeout:
                 cause = ": all are paused for lack of memory, or closing" if workers else ""
                 raise RuntimeError(
                     f"the Dask cluster has had no running worker for {self.timeout:g} s{cause}. "
@@ -97,6 +103,11 @@ class Workers:
             return reply.result()
         except (concurrent.futures.CancelledError, self._killed) as error:
             raise WorkerLostError from error
+        except MemoryError as error:
+            raise RuntimeError(
+                "the blocks do not fit into the memory of their Dask worker. Add workers or raise "
+                "their memory_limit, and program the memory again"
+            ) from error
         finally:
             reply.cancel()
 
