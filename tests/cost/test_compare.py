@@ -69,7 +69,9 @@ def test_jacobi_gmres_is_gmres_on_scaled_columns():
 
 def test_gmres_follows_a_failed_cg():
     # The first direction has zero curvature.
-    comparison = compare(np.array([[1.0, 2, 0], [2, 1, 0], [0, 0, 2]]), [1.0, -1, 1])
+    matrix = np.eye(4)
+    matrix[0, 1] = matrix[1, 0] = 2
+    comparison = compare(matrix, [1.0, -1, 1, 1])
     assert names(comparison)[:2] == [("CG", False), ("GMRES", True)]
     assert math.isnan(comparison.baselines[0].energy_gain)
 
@@ -101,7 +103,7 @@ def test_a_loss_is_called_a_loss():
     comparison = cost.compare(Solver(A, rng=0), B)  # a serial readout takes seconds
     assert comparison.best.time_gain < 1
     assert comparison.best.time_payback == math.inf
-    assert "time loses" in repr(comparison)
+    assert f"loses {1 / comparison.best.time_gain:,.0f}× in time" in repr(comparison)
     assert repr(comparison).startswith("Model estimate")
 
 

@@ -129,6 +129,16 @@ def test_an_estimate_is_of_its_own_solution_alone(outer):
     assert cost.estimate(solver, twice).energy == pytest.approx(2 * before.energy)
 
 
+def test_balancing_sweeps_are_charged():
+    def passes(matrix):
+        estimate = cost.estimate(*short_run(FixedPointMemory(), matrix, scaling="auto"), ROUND)
+        return estimate.programming_parts["scaling"].energy / (N * N * (3 + 64 * 0.5))
+
+    # Three starts, one sweep of two products that finds a symmetric matrix balanced, and six more.
+    assert passes(A) == 3 + 2 + 6
+    assert passes(np.triu(A)) > passes(A)
+
+
 def test_earlier_use_of_the_memory_is_not_charged():
     used = crossbar(device=JoshiDevice()).program(np.ones((30, 30)))
     used @ np.ones(30)

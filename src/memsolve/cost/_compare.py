@@ -60,10 +60,10 @@ class Baseline:
         elif math.isnan(self.energy_gain):
             verdict = "converged, where mixed precision did not"
         else:
-            energy = _verdict(self.energy_gain, self.energy_payback)
-            time = _verdict(self.time_gain, self.time_payback)
-            return f"Against {self.name}: energy {energy}; time {time}"
-        return f"{self.name} {verdict}"
+            energy = _verdict("energy", self.energy_gain, self.energy_payback)
+            time = _verdict("time", self.time_gain, self.time_payback)
+            return f"Against {self.name}, mixed precision {energy} and {time}."
+        return f"{self.name} {verdict}."
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -184,11 +184,11 @@ def _payback(investment: float, saving: float) -> float:
     return float(max(1, math.ceil(investment / saving))) if saving > 0 else math.inf
 
 
-def _verdict(gain: float, payback: float) -> str:
+def _verdict(quantity: str, gain: float, payback: float) -> str:
     if gain > 1:
         plural = "" if payback == 1 else "s"
-        return f"wins {_factor(gain)}, repaid by {payback:,.0f} right-hand side{plural}"
-    return "ties" if gain == 1 else f"loses {_factor(1 / gain) if gain else 'outright'}"
+        return f"wins {_factor(gain)} in {quantity} (from {payback:,.0f} right-hand side{plural})"
+    return f"ties in {quantity}" if gain == 1 else f"loses {_factor(1 / gain)} in {quantity}"
 
 
 def _factor(ratio: float) -> str:
