@@ -59,13 +59,13 @@ def drive(
     histories = [
         np.pad(stack.history, ((0, refinements - stack.refinements), (0, 0)), "edge")
         for stack in stacks
-    ]
+    ] or [np.empty((1, 0))]
     activity = _memory_counters(system) - memory_before
     return Solution(
         x=request.shaped(x),
         statuses=tuple(status for stack in stacks for status in stack.statuses if status),
         residual_norm=max((float(stack.best_norms.max()) for stack in stacks), default=0.0),
-        residuals=np.hstack(histories or [np.empty((1, 0))]).reshape(refinements + 1, *request.shape[1:]),
+        residuals=np.hstack(histories).reshape(refinements + 1, *request.shape[1:]),
         refinements=refinements,
         digital_matvecs=exact.products - digital_before,
         analog_matvecs=activity.matvecs,
