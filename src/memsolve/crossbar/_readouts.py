@@ -139,8 +139,8 @@ class ParallelReadout(Readout):
         self._read_model = self._model()
         self._moments_age = math.nan
         if self._is_dense:
-            self._rows = math.ceil(array.row_count / batches.TILE_ROWS) * batches.TILE_ROWS
-            rows_per_chunk = batches.TILE_ROWS * max(6, 8192 // array.column_count)
+            self._rows = math.ceil(array.row_count / parallel.TILE_ROWS) * parallel.TILE_ROWS
+            rows_per_chunk = parallel.TILE_ROWS * max(8, 16384 // array.column_count)
             self._chunks = np.r_[0 : self._rows : rows_per_chunk, self._rows]
             shape: tuple[int, ...] = (self._rows, array.column_count)
         else:
@@ -192,23 +192,29 @@ class ParallelReadout(Readout):
     def _sum(self, inputs: Array) -> Array:
         count = len(inputs)
         sums = np.empty((count, 2, self._rows), float32)
+        drives: tuple[Array, Any]
         if count >= self._PANELS_FROM:
             panels = _aligned_zeros((-(-count // LANES), inputs.shape[1], LANES), float32)
             batches.pack_panels(inputs, panels)
-            inputs = panels
-            dense, sparse = batches.sum_dense_panels, batches.sum_sparse_panels
+            kernel = batches.sum_dense_panels if self._is_dense else batches.sum_sparse_panels
+            drives = panels, self._powers(panels)
+        elif self._is_dense:
+            kernel, drives = parallel.sum_dense, (inputs, self._powers(inputs))
         else:
-            dense, sparse = parallel.sum_dense, parallel.sum_sparse
-        powers = _aligned(inputs.shape, float32)
-        parallel.fill_powers(self._read_model, inputs.reshape(-1), powers.reshape(-1))
+            kernel, drives = parallel.sum_sparse, (inputs, self._read_model)
         wiring = () if self._is_dense else (self.array.row_starts, self.array.columns)
         run_kernel(
-            dense if self._is_dense else sparse,
+            kernel,
             len(self._chunks) - 1,
             self._moments[0].size * count / (5 if self._is_dense else 1),
-            *(self._chunks, *wiring, *self._moments, inputs, powers, sums),
+            *(self._chunks, *wiring, *self._moments, *drives, sums),
         )
         return sums
+
+    def _powers(self, inputs: Array) -> Array:
+        powers = _aligned(inputs.shape, float32)
+        parallel.fill_powers(self._read_model, inputs.reshape(-1), powers.reshape(-1))
+        return powers
 
 
 READOUTS: dict[str, type[Readout]] = {"serial": SerialReadout, "parallel": ParallelReadout}

@@ -17,10 +17,7 @@ from memsolve.crossbar._kernels.intrinsics import (
     store_lanes,
     zero_lanes,
 )
-from memsolve.crossbar._kernels.parallel import widen
-
-#: Rows whose running sums fill the vector registers. Dense moments are padded to a multiple.
-TILE_ROWS = 6
+from memsolve.crossbar._kernels.parallel import TILE_ROWS, widen
 
 
 @kernel

@@ -14,6 +14,10 @@ from memsolve.crossbar._kernels.chunks import Queue, first_chunk, next_chunk
 from memsolve.crossbar._kernels.compiler import inline, kernel, scalar_kernel
 from memsolve.crossbar._kernels.intrinsics import bits_of_float, float_from_bits
 
+#: Rows that dense kernels sum at once. Dense moments are padded to a multiple.
+TILE_ROWS = 6
+_Pair = tuple[float32, float32]
+
 
 @inline
 def widen(half: int) -> float32:
@@ -23,8 +27,10 @@ def widen(half: int) -> float32:
 @inline
 def drive_power(model: ReadModel, signal: float32) -> float32:
     """The squared currents of both read phases through 1 µS. A zero input is not driven."""
-    drive = model.offset + model.span * abs(signal)
-    return drive * drive + model.offset * model.offset if signal != 0 else float32(0)
+    size = abs(signal)
+    drive = model.offset + model.span * size
+    # The minimum is 0 for a zero input, without a branch that could be mispredicted.
+    return min(drive * drive + model.offset * model.offset, size * float32(1e30))
 
 
 @kernel
@@ -74,6 +80,11 @@ def fill_powers(model: ReadModel, inputs: Array, powers: Array) -> None:
         powers[i] = drive_power(model, inputs[i])
 
 
+@inline
+def _add_term(total: _Pair, mean: float32, variance: int, drive: _Pair) -> _Pair:
+    return total[0] + mean * drive[0], total[1] + widen(variance) * drive[1]
+
+
 @kernel
 def sum_dense(
     queue: Queue,
@@ -89,13 +100,22 @@ def sum_dense(
     while chunk >= 0:
         for vector in range(len(inputs)):
             signal, power = inputs[vector], powers[vector]
-            for row in range(chunk_rows[chunk], chunk_rows[chunk + 1]):
-                mean, variance = means[row], variances[row]
-                total = noise = float32(0)
+            # Six rows far apart at once: one stream alone cannot keep the memory busy.
+            gap = (chunk_rows[chunk + 1] - chunk_rows[chunk]) // TILE_ROWS
+            for row in range(chunk_rows[chunk], chunk_rows[chunk] + gap):
+                r = (row, row + gap, row + 2 * gap, row + 3 * gap, row + 4 * gap, row + 5 * gap)
+                a = b = c = d = e = f = (float32(0), float32(0))
                 for i in range(len(signal)):
-                    total += mean[i] * signal[i]
-                    noise += widen(variance[i]) * power[i]
-                sums[vector, 0, row], sums[vector, 1, row] = total, noise
+                    drive = signal[i], power[i]
+                    a = _add_term(a, means[r[0], i], variances[r[0], i], drive)
+                    b = _add_term(b, means[r[1], i], variances[r[1], i], drive)
+                    c = _add_term(c, means[r[2], i], variances[r[2], i], drive)
+                    d = _add_term(d, means[r[3], i], variances[r[3], i], drive)
+                    e = _add_term(e, means[r[4], i], variances[r[4], i], drive)
+                    f = _add_term(f, means[r[5], i], variances[r[5], i], drive)
+                totals = (a, b, c, d, e, f)
+                for line in range(TILE_ROWS):
+                    sums[vector, 0, r[line]], sums[vector, 1, r[line]] = totals[line]
         chunk = next_chunk(queue, chunk)
 
 
@@ -108,22 +128,26 @@ def sum_sparse(
     means: Array,
     variances: Array,
     inputs: Array,
-    powers: Array,
+    model: ReadModel,
     sums: Array,
 ) -> None:
-    """Like `sum_dense`, for moments in the order of the sparsity pattern."""
+    """Like `sum_dense`, for moments in the order of the sparsity pattern.
+
+    Working out each power again costs less than a second scattered load.
+    """
     chunk = first_chunk(queue)
     while chunk >= 0:
         for vector in range(len(inputs)):
-            signal, power = inputs[vector], powers[vector]
+            signal = inputs[vector]
             mean_out, noise_out = sums[vector, 0], sums[vector, 1]
             entry = np.uint64(row_starts[chunk_rows[chunk]])
             for row in range(np.uint64(chunk_rows[chunk]), np.uint64(chunk_rows[chunk + 1])):
                 end = np.uint64(row_starts[row + np.uint64(1)])
                 total = noise = float32(0)
                 while entry < end:
-                    total += means[entry] * signal[columns[entry]]
-                    noise += widen(variances[entry]) * power[columns[entry]]
+                    value = signal[columns[entry]]
+                    total += means[entry] * value
+                    noise += widen(variances[entry]) * drive_power(model, value)
                     entry += np.uint64(1)
                 mean_out[row], noise_out[row] = total, noise
         chunk = next_chunk(queue, chunk)
