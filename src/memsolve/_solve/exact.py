@@ -8,6 +8,7 @@ import scipy.sparse as sp
 from memsolve import _checks
 from memsolve._checks import Array
 from memsolve._threads import run_tasks
+from memsolve.crossbar._kernels.host import dense_product
 
 _BLOCK_ENTRIES = 1 << 19  # of a dense matrix, for one thread at a time
 
@@ -46,6 +47,8 @@ class ExactMatrix:
             product = self._apply_operator(operand.copy())
         elif sp.issparse(self.matrix) or self.matrix.size <= 2 * _BLOCK_ENTRIES:
             product = self.matrix @ operand
+        elif operand.ndim == 1 and operand.dtype.kind == "f" and self.matrix.flags.c_contiguous:
+            product = dense_product(self.matrix, operand)
         else:
             product = self._multiply_in_blocks(operand)
         return np.ascontiguousarray(product.T).reshape(vectors.shape)

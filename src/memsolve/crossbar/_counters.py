@@ -1,6 +1,6 @@
 """What a memory has done so far."""
 
-from dataclasses import astuple, dataclass
+from dataclasses import dataclass
 from operator import add, sub
 
 
@@ -40,7 +40,7 @@ class Counters:
     clipped_outputs: int = 0
 
     def __add__(self, other: "Counters") -> "Counters":
-        return Counters(*map(add, astuple(self), astuple(other)))
+        return Counters(*map(add, vars(self).values(), vars(other).values()))
 
     def __sub__(self, other: "Counters") -> "Counters":
-        return Counters(*map(sub, astuple(self), astuple(other)))
+        return Counters(*map(sub, vars(self).values(), vars(other).values()))

@@ -33,6 +33,12 @@ def scalar_kernel(function: Callable[..., Any]) -> Any:
     return kernel(function, fastmath={"contract"})
 
 
+def overflowing_kernel(function: Callable[..., Any]) -> Any:
+    """Compile a kernel that must pass infinity and NaN on."""
+    return kernel(function, fastmath={"contract", "reassoc"})
+
+
 def inline(function: Callable[..., Any]) -> Any:
     """Compile a function into the kernels that call it."""
-    return numba.njit(function, forceinline=True, **_OPTIONS | {"no_cpython_wrapper": True})
+    options: dict[str, Any] = _OPTIONS | {"no_cpython_wrapper": True}
+    return numba.njit(function, forceinline=True, **options)

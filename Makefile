@@ -1,0 +1,45 @@
+# Each target makes its own virtual environment, so only Python 3.11+ and make are needed.
+PYTHON ?= python3
+
+.PHONY: demo test lint docs bench clean
+
+demo: .venv-demo/ready
+	.venv-demo/bin/python examples/demo.py
+
+test: .venv-test/ready
+	.venv-test/bin/pytest -q
+
+lint: .venv-dev/ready
+	.venv-dev/bin/ruff check .
+	.venv-dev/bin/ruff format --check .
+	.venv-dev/bin/mypy src
+	.venv-dev/bin/lint-imports
+
+docs: .venv-dev/ready
+	.venv-dev/bin/sphinx-build -q -W --keep-going docs build/manual
+
+# Optional real data: MATRICES=folder of .mtx, READINGS=csv, GENES=folder of tables.
+bench: .venv-bench/ready
+	.venv-bench/bin/python benchmarks/kernels.py
+	.venv-bench/bin/python benchmarks/solves.py
+	.venv-bench/bin/python benchmarks/peers.py
+	.venv-bench/bin/python benchmarks/accuracy.py $(READINGS)
+	$(if $(MATRICES),.venv-bench/bin/python benchmarks/matrices.py $(MATRICES),@echo "Set MATRICES to a folder of .mtx files for the ratio to digital GMRES.")
+	.venv-bench/bin/python benchmarks/networks.py $(GENES)
+	.venv-bench/bin/python benchmarks/cost.py
+	.venv-bench/bin/python benchmarks/sweep.py
+	.venv-bench/bin/python benchmarks/cluster.py
+
+clean:
+	rm -rf .venv-* build
+
+EXTRAS_demo = plot
+EXTRAS_test = test
+EXTRAS_dev = all,lint,docs
+EXTRAS_bench = all
+
+.PRECIOUS: .venv-%/ready
+.venv-%/ready: pyproject.toml
+	$(PYTHON) -m venv .venv-$*
+	.venv-$*/bin/python -m pip install -q --disable-pip-version-check -e ".[$(EXTRAS_$*)]"
+	touch $@

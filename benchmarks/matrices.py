@@ -1,0 +1,97 @@
+"""Digital products that the memory saves on a folder of Matrix Market files.
+
+    python benchmarks/matrices.py FOLDER [--ideal]
+
+The baseline is GMRES without restarts on the same scaled matrix. It minimises either the
+scaled or the caller's residual, whichever takes fewer products, and like ours it pays one product
+to check its answer.
+"""
+
+import argparse
+import time
+import warnings
+from pathlib import Path
+
+import numpy as np
+import scipy.io
+import scipy.sparse as sp
+
+from memsolve import ConvergenceWarning, Solver
+from memsolve.crossbar import IdealMemory, PCMCrossbar
+
+RTOL = 1e-10
+
+
+def gmres_products(multiply, b: np.ndarray, weights: np.ndarray | float) -> int:
+    """Count until ‖weights·r‖ ≤ RTOL·‖weights·b‖, in exact unrestarted GMRES."""
+    basis = np.empty((len(b) + 1, len(b)), b.dtype)
+    basis[0] = b / np.linalg.norm(b)
+    # The residual lies along the left null vector of the Hessenberg matrix.
+    null, direction = np.ones(1, b.dtype), basis[0].copy()
+    goal = RTOL * np.linalg.norm(weights * basis[0])
+    for step in range(1, len(b) + 1):
+        w, column = multiply(basis[step - 1]), 0
+        for _ in range(2):
+            overlaps = (basis[:step] @ w.conj()).conj()
+            w, column = w - overlaps @ basis[:step], column + overlaps
+        if (size := np.linalg.norm(w)) <= 1e-15 * np.linalg.norm(column):
+            break
+        basis[step] = w / size
+        null = np.append(null, -np.vdot(column, null) / size)
+        direction += null[-1] * basis[step]
+        if np.linalg.norm(weights * direction) <= goal * np.vdot(null, null).real:
+            break
+    return step + 1
+
+
+def baseline(A: sp.csr_array, b: np.ndarray, solver: Solver) -> int:
+    scaling = solver._system.scaling
+
+    def scale(r: np.ndarray) -> np.ndarray:
+        return scaling.scale_residuals(r[None])[0]
+
+    return min(
+        gmres_products(
+            lambda v: scale(A @ (scaling.columns * v)), scale(b), scaling.residual_weights()
+        ),
+        gmres_products(lambda v: A @ (scaling.columns * scale(v)), b, 1.0),
+    )
+
+
+def main() -> None:
+    parser = argparse.ArgumentParser(description=__doc__.partition("\n")[0])
+    parser.add_argument("folder", type=Path)
+    parser.add_argument("--ideal", action="store_true", help="use a memory without errors")
+    arguments = parser.parse_args()
+    if not (paths := sorted(arguments.folder.glob("*.mtx"))):
+        parser.error(f"there are no .mtx files in {arguments.folder}")
+
+    warnings.simplefilter("ignore", ConvergenceWarning)
+    print(
+        f"{'matrix':<18}{'n':>6}{'GMRES':>7}{'digital':>9}{'gain':>7}{'analog':>8}{'s':>6}  outcome"
+    )
+    gains, solutions = [], []
+    for path in paths:
+        A = sp.csr_array(scipy.io.mmread(path))
+        b = A @ np.random.default_rng(0).normal(size=A.shape[0])
+        start = time.perf_counter()
+        solver = Solver(A, memory=IdealMemory() if arguments.ideal else PCMCrossbar(rng=0))
+        solutions.append(solution := solver.solve(b, rtol=RTOL))
+        seconds, digital = time.perf_counter() - start, baseline(A, b, solver)
+        gains.append(digital / solution.digital_matvecs)
+        print(
+            f"{path.stem:<18}{len(b):>6}{digital:>7}{solution.digital_matvecs:>9}{gains[-1]:>7.1f}"
+            f"{solution.analog_matvecs:>8}{seconds:>6.1f}  {solution.status}"
+            f"{', after a fallback' if solution.fallback else ''}"
+        )
+    moved = [max(s.analog_matvecs, 1) / s.digital_matvecs for s in solutions]
+    print(
+        f"{sum(s.converged for s in solutions)} of {len(paths)} solved, "
+        f"{sum(s.fallback for s in solutions)} after a fallback. Geometric means: "
+        f"{np.exp(np.mean(np.log(gains))):.2f}× fewer digital products (least {min(gains):.2f}×), "
+        f"and {np.exp(np.mean(np.log(moved))):.0f} analog products for each digital one."
+    )
+
+
+if __name__ == "__main__":
+    main()
