@@ -22,7 +22,6 @@ launches = np.zeros(1, np.int64)
 _limit: ContextVar[int | None] = ContextVar("thread_limit", default=None)
 
 
-@cache
 def available_threads() -> int:
     for variable in ("NUMBA_NUM_THREADS", "OMP_NUM_THREADS"):
         if (text := os.environ.get(variable, "")).isdecimal() and int(text) > 0:
@@ -54,7 +53,8 @@ def single_threaded_blas() -> Iterator[None]:
 
 
 def threads_for(chunks: int, work: float) -> int:
-    return min(_limit.get() or available_threads(), chunks, int(work / _WORK_PER_THREAD))
+    useful = min(chunks, int(work / _WORK_PER_THREAD))
+    return min(useful, _limit.get() or available_threads()) if useful > 1 else 1
 
 
 def start_helper(task: Callable[..., Any], *args: Any) -> Future[Any]:
@@ -88,7 +88,8 @@ def run_tasks(task: Callable[[int], None], chunks: int, work: float) -> None:
 
 @cache
 def _pool() -> ThreadPoolExecutor:
-    return ThreadPoolExecutor(max(1, available_threads() - 1), thread_name_prefix="memsolve")
+    most = max(available_threads(), os.cpu_count() or 1, 2)
+    return ThreadPoolExecutor(most - 1, thread_name_prefix="memsolve")
 
 
 class _BlasGuard:

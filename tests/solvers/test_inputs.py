@@ -106,6 +106,15 @@ def test_progress_is_shown_only_on_request(capsys):
     assert "residual" in shown
 
 
+def test_summaries_for_terminals_and_notebooks():
+    solver = Solver(A, rng=0)
+    solution = solver.solve(B)
+    for view in (repr(solution), solution._repr_html_()):
+        assert f"{solution.digital_matvecs} digital, {solution.analog_matvecs} analog" in view
+    for view in (repr(solver.memory), solver.memory._repr_html_()):
+        assert "4 × 4 on 32 devices" in view
+
+
 def test_a_solver_programs_once_and_pickles():
     solver = Solver(A, rng=0)
     solver.solve(B)

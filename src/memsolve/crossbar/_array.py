@@ -31,12 +31,13 @@ class ProgrammingReport:
     pulses: Array
     missed_share: float
 
-    def __repr__(self) -> str:
+    @property
+    def _effort(self) -> str:
         mean = self.pulses.mean() if self.pulses.size else 0
-        return (
-            f"<{self.pulses.size:,} devices, {mean:.2f} pulses each, "
-            f"{self.missed_share:.2%} missed>"
-        )
+        return f"{mean:.2f} pulses a device, {self.missed_share:.2%} missed"
+
+    def __repr__(self) -> str:
+        return f"<{self.pulses.size:,} devices, {self._effort}>"
 
 
 @dataclass(frozen=True, eq=False)

@@ -8,6 +8,7 @@ from typing import Any, NamedTuple, Self
 import numpy as np
 
 from memsolve._checks import Array, Matrix
+from memsolve._display import Summarised
 from memsolve.crossbar._counters import Counters
 from memsolve.crossbar._files import SavableMemory, State, describe, restore
 from memsolve.crossbar._memory import ComputationalMemory
@@ -21,7 +22,7 @@ class Part(NamedTuple):
     column: int = 0
 
 
-class CompositeMemory(SavableMemory):
+class CompositeMemory(Summarised, SavableMemory):
     """A matrix stored as a sum of parts, each in a fresh memory like a template."""
 
     _borrows_arguments = True
@@ -56,13 +57,12 @@ class CompositeMemory(SavableMemory):
         for memory in self.parts:
             memory.wait(seconds)  # type: ignore[attr-defined]
 
-    def __repr__(self) -> str:
+    def _summary(self) -> tuple[str, dict[str, str]]:
         options = "".join(f", {name}={value!r}" for name, value in self._options().items())
-        text = f"{type(self).__name__}({self._template!r}{options})"
-        if not self._is_programmed:
-            return text
-        size = f"{self.shape[0]:,} × {self.shape[1]:,}"
-        return f"{text}\n  {size} in {len(self._parts):,} parts, on {self.device_count:,} devices"
+        size = f"{self.shape[0]:,} × {self.shape[1]:,} in {len(self._parts):,} parts"
+        rows = {"matrix": f"{size}, on {self.device_count:,} devices"}
+        title = f"{type(self).__name__}({self._template!r}{options})"
+        return title, rows if self._is_programmed else {}
 
     @abstractmethod
     def _split(self, matrix: Matrix, blanks: Iterator[ComputationalMemory]) -> Iterator[Part]:

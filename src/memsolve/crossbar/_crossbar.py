@@ -8,6 +8,7 @@ import numpy as np
 
 from memsolve import _checks
 from memsolve._checks import Array, Matrix, Seed
+from memsolve._display import Summarised
 from memsolve._entries import largest_magnitude, to_csr
 from memsolve.crossbar import _states
 from memsolve.crossbar._array import (
@@ -41,7 +42,7 @@ class _Settings:
     max_devices: int
 
 
-class PCMCrossbar(SavableMemory, kind="crossbar"):
+class PCMCrossbar(Summarised, SavableMemory, kind="crossbar"):
     """A simulated crossbar. The defaults describe the paper's chip.
 
     Parameters
@@ -144,27 +145,23 @@ class PCMCrossbar(SavableMemory, kind="crossbar"):
         self._require_matrix()
         self._clock += seconds
 
-    def __repr__(self) -> str:
+    def _summary(self) -> tuple[str, dict[str, str]]:
         defaults = PCMCrossbar.__init__.__kwdefaults__ or {}
         changed = [f"{k}={v!r}" for k, v in asdict(self._settings).items() if v != defaults[k]]
         if self._device != PCMDevice():
             changed.insert(0, repr(self._device))
-        text = f"PCMCrossbar({', '.join(changed)})"
-        if not self._is_programmed:
-            return text
-        counters = self.counters
-        clipped = counters.clipped_inputs + counters.clipped_outputs
-        lines = [
-            text,
-            f"  matrix      {self.shape[0]:,} × {self.shape[1]:,} on {self.device_count:,} devices",
-            f"  use         {counters.matvecs:,} products, {counters.calibrations:,} calibrations, "
-            f"{clipped:,} clipped conversions",
-            f"  clock       {self._clock:.4g} s",
-        ]
-        if (report := self.programming) and self.device_count:
-            effort = f"{report.pulses.mean():.2f} pulses a device, {report.missed_share:.2%} missed"
-            lines.insert(2, f"  programming {effort}")
-        return "\n".join(lines)
+        rows = {}
+        if self._is_programmed:
+            counters, (height, width) = self.counters, self.shape
+            rows["matrix"] = f"{height:,} × {width:,} on {self.device_count:,} devices"
+            if self.programming:
+                rows["programming"] = self.programming._effort
+            rows["use"] = (
+                f"{counters.matvecs:,} products, {counters.calibrations:,} calibrations, "
+                f"{counters.clipped_inputs + counters.clipped_outputs:,} clipped conversions"
+            )
+            rows["clock"] = f"{self._clock:.4g} s"
+        return f"PCMCrossbar({', '.join(changed)})", rows
 
     def _reserve(self, entries: int) -> int:
         devices, limit = entries * self._layout.planes, self._settings.max_devices
@@ -260,7 +257,7 @@ class PCMCrossbar(SavableMemory, kind="crossbar"):
     def _from_state(cls, state: State) -> Self:
         crossbar = cls(_states.restore_device(state["device"]), **state["settings"])
         crossbar._stream = stream = NoiseStream(**state["stream"])
-        if state["shape"] != [0, 0]:
+        if any(state["shape"]):
             array = _states.restore_array(state["array"], state["shape"], crossbar._layout.planes)
             monitor, gains = Monitor(array, state["monitor"]), Gains(**state["gains"])
             crossbar._install(array, monitor, gains, stream, state["clock"])

@@ -4,6 +4,7 @@ from dataclasses import dataclass
 from enum import Enum
 
 from memsolve._checks import Array
+from memsolve._display import Summarised
 from memsolve.solvers._work import Work
 
 
@@ -48,7 +49,7 @@ _MESSAGES = {
 
 
 @dataclass(frozen=True, eq=False, repr=False)
-class Solution:
+class Solution(Summarised):
     """The outcome of a solve.
 
     Attributes
@@ -93,7 +94,7 @@ class Solution:
     def converged(self) -> bool:
         return self.status is Status.CONVERGED
 
-    def __repr__(self) -> str:
+    def _summary(self) -> tuple[str, dict[str, str]]:
         rows = {"status": str(self.status)}
         if not self.converged:
             rows["advice"] = self.status.message
@@ -105,5 +106,4 @@ class Solution:
         rows["products"] = f"{self.digital_matvecs:,} digital, {self.analog_matvecs:,} analog"
         if self.fallback:
             rows["fallback"] = "the memory did not help, so the solve went on digitally"
-        lines = (f"  {name:<12}{text}" for name, text in rows.items())
-        return "\n".join([f"Solution of {len(self.x):,} equations", *lines])
+        return f"Solution of {len(self.x):,} equations", rows

@@ -2,7 +2,7 @@
 
 from abc import ABC, abstractmethod
 from collections.abc import Callable
-from dataclasses import dataclass
+from dataclasses import dataclass, fields
 from typing import TYPE_CHECKING, Any, ClassVar, NamedTuple
 
 import numpy as np
@@ -34,7 +34,7 @@ class ReadCurve(NamedTuple):
     slope_spread: float = 0.0
 
 
-@dataclass(frozen=True, kw_only=True)
+@dataclass(frozen=True, kw_only=True, repr=False)
 class Device(ABC):
     """An immutable description of one kind of device. Units are µS, V and s.
 
@@ -59,6 +59,10 @@ class Device(ABC):
         self._check(_checks.number, "stuck_at_set", "stuck_at_reset", high=1)
         if self.stuck_at_set + self.stuck_at_reset > 1:
             raise ValueError("stuck_at_set and stuck_at_reset are shares, and add up to over 1")
+
+    def __repr__(self) -> str:
+        changed = (f.name for f in fields(self) if getattr(self, f.name) != f.default)
+        return f"{type(self).__name__}({', '.join(f'{n}={getattr(self, n)!r}' for n in changed)})"
 
     def sample(self, targets: ArrayLike, *, rng: Seed = None) -> Array:
         """Program one device to each target and read it once.
@@ -134,7 +138,7 @@ class Device(ABC):
             object.__setattr__(self, name, check(name, getattr(self, name), **bounds))
 
 
-@dataclass(frozen=True, kw_only=True)
+@dataclass(frozen=True, kw_only=True, repr=False)
 class UniformlyAgeingDevice(Device):
     """A device whose read noise and drift are the same at every conductance."""
 

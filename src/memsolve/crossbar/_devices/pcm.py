@@ -23,7 +23,7 @@ from memsolve.crossbar._noise import Draws
 _MAX_CURRENT = 500.0  # µA
 
 
-@dataclass(frozen=True, kw_only=True)
+@dataclass(frozen=True, kw_only=True, repr=False)
 class PCMDevice(UniformlyAgeingDevice):
     """The paper's phase-change device. The manual gives the source of each default.
 

@@ -11,7 +11,7 @@ from memsolve.crossbar._devices.base import Device, UniformlyAgeingDevice, Writt
 from memsolve.crossbar._noise import Channel, Draws
 
 
-@dataclass(frozen=True, kw_only=True)
+@dataclass(frozen=True, kw_only=True, repr=False)
 class JoshiDevice(Device):
     """The PCM model of Nandakumar et al. (2019) and Joshi et al. (2020), valid for 0–25 µS.
 
@@ -68,7 +68,7 @@ class JoshiDevice(Device):
         return np.maximum(conductance / self.max_conductance, 1e-7)
 
 
-@dataclass(frozen=True, kw_only=True)
+@dataclass(frozen=True, kw_only=True, repr=False)
 class HermesDevice(UniformlyAgeingDevice):
     """IBM's HERMES chip (Le Gallo et al., 2023), one device per weight, valid for 0–10.35 µS.
 
