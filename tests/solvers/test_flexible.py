@@ -212,7 +212,7 @@ def test_the_inner_solve_preconditions_other_libraries(name):
     M = solver.as_preconditioner()
     assert solver.memory.counters.matvecs == 0
     for x, info in [
-        sla.gcrotmk(counted, b, M=M, rtol=1e-10),
+        sla.gcrotmk(counted, b, M=M, rtol=1e-10, atol=0.0),
         pyamg.krylov.fgmres(counted, b, M=M, tol=1e-10, maxiter=100),
     ]:
         assert info == 0

@@ -133,7 +133,8 @@ class Solver:
         --------
         >>> from scipy.sparse.linalg import gcrotmk
         >>> A = np.array([[4.0, 1.0], [1.0, 3.0]])
-        >>> x, info = gcrotmk(A, [5.0, 4.0], M=Solver(A, rng=0).as_preconditioner(), rtol=1e-10)
+        >>> M = Solver(A, rng=0).as_preconditioner()
+        >>> x, info = gcrotmk(A, [5.0, 4.0], M=M, rtol=1e-10, atol=0.0)
         >>> x.round(6)
         array([1., 1.])
         """
