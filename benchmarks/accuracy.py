@@ -67,13 +67,15 @@ def covariance_experiments() -> None:
     solution = solve(A, b, rtol=0, atol=1e-15, inner=CG(5), rng=0, **PAPER)
     error = np.linalg.norm(solution.x - np.linalg.solve(A, b))
     print(
-        f"tolerance 1e-15: error {error:.1e}, residual {solution.residual_norm:.2e}, {solution.status}"
+        f"tolerance 1e-15: error {error:.1e}, residual {solution.residual_norm:.2e}, "
+        f"{solution.status}"
     )
 
     memory, A = PCMCrossbar(rng=0), gallery.model_covariance_operator(10_000)
     solution = solve(A, uniform(10_000, 0), rtol=0, atol=1e-5, band=12, memory=memory)
     print(
-        f"n = 10,000: {solution.status} on {memory.device_count:,} devices, {solution.digital_matvecs} digital products"
+        f"n = 10,000: {solution.status} on {memory.device_count:,} devices, "
+        f"{solution.digital_matvecs} digital products"
     )
 
 

@@ -33,7 +33,8 @@ def main():
     )
     print(f"Exact products with A to reach a residual of {TOLERANCE:g} (the first run compiles)\n")
     print(
-        f"{'':<27}{'devices':>10}{'paper':>10}{'its loop':>10}{'default':>9}{'CG':>5}{'Jacobi CG':>11}"
+        f"{'':<27}{'devices':>10}{'paper':>10}{'its loop':>10}{'default':>9}"
+        f"{'CG':>5}{'Jacobi CG':>11}"
     )
     for (size, band, copies, steps, reported), ax in zip(EXPERIMENTS, panels, strict=True):
         A = memsolve.gallery.model_covariance(size)

@@ -14,7 +14,7 @@ __all__ = ["model_covariance", "model_covariance_operator"]
 
 
 def model_covariance(n: int) -> Array:
-    """Return the paper's model matrix: 1 + √i on the diagonal, for i = 1…n, and 1/|i − j| off it.
+    """Return the paper's model matrix: ``1 + √i`` on the diagonal, from i = 1, else ``1/|i − j|``.
 
     Examples
     --------
@@ -64,7 +64,7 @@ class _ModelOperator(LinearOperator):
         self._spectrum = fft.rfft(np.r_[decay, gap, decay[:0:-1]]).real
 
     def band(self, width: int) -> Any:
-        """Return the entries with |i − j| ≤ `width` as a CSR array."""
+        """Return the entries within `width` of the diagonal as a CSR array."""
         width = min(_checks.integer("width", width, 0), self.shape[0] - 1)
         offsets = range(-width, width + 1)
         diagonals = [self._decay[abs(k)] if k else self._diagonal for k in offsets]

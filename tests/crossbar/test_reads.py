@@ -94,10 +94,10 @@ def test_drift_follows_its_power_law_and_calibration_undoes_it(readout):
 
 
 @both_readouts
-def test_after_a_day_calibration_at_least_halves_the_error(readout):
-    A, v = gallery.model_covariance(200), np.random.default_rng(0).uniform(size=200)
-    crossbar = PCMCrossbar(readout=readout, rng=0).program(A - np.diag(np.diag(A)) + np.eye(200))
-    exact = (A - np.diag(np.diag(A)) + np.eye(200)) @ v
+@pytest.mark.parametrize("A", [problem()[0], gallery.model_covariance_operator(500).band(12)])
+def test_after_a_day_calibration_at_least_halves_the_error(readout, A):
+    v = np.random.default_rng(0).uniform(size=A.shape[1])
+    crossbar, exact = PCMCrossbar(readout=readout, rng=0).program(A), A @ v
     crossbar.wait(86_400)
     before = relative_error(crossbar @ v, exact)
     crossbar.calibrate()
@@ -133,7 +133,7 @@ def test_converters_round_clip_and_count():
     adc = build(readout="parallel", adc_bits=3, adc_range=9.0)
     np.testing.assert_allclose(adc @ [0.12, -0.45, 1], [0.2, -0.4, 0.6], rtol=1e-6)
     assert (adc.counters.clipped_inputs, adc.counters.clipped_outputs) == (0, 1)
-    assert "1 clipped" in repr(adc)
+    assert "clipped conversions: 1" in repr(adc)
 
     serial = build(adc_bits=2, adc_range=9.0)
     np.testing.assert_allclose(serial @ [0.12, -0.45, 1], [0.2, -0.4, 0.6], rtol=1e-6)

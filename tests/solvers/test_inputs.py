@@ -104,6 +104,8 @@ def test_progress_is_shown_only_on_request(capsys):
     shown = capsys.readouterr().err
     assert "programming: 100%" in shown
     assert "residual" in shown
+    Solver(A, rng=0).solve(B, progress=True)
+    assert capsys.readouterr().err.lstrip().startswith("solving")
 
 
 def test_summaries_for_terminals_and_notebooks():

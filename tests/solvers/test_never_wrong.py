@@ -39,6 +39,7 @@ SOLVABLE = {
     "huge": (1e150 * MODEL, 1e150 * ONES),
     "tiny over huge": (1e150 * MODEL, 1e-150 * ONES),
     "huge over tiny": (1e-150 * MODEL, 1e150j * ONES),
+    "subnormal complex": (1e-310j * MODEL, 1e-300 * ONES),
     "uneven rows": (ROWS * MODEL, ROWS * MODEL @ ONES),
 }
 UNSOLVABLE = {

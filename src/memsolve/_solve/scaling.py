@@ -11,6 +11,7 @@ from memsolve._entries import (
     largest_magnitude,
     row_peaks,
     scale_entries,
+    stored_values,
     without_diagonal,
 )
 from memsolve._solve.matching import match_rows
@@ -29,6 +30,11 @@ class Split(NamedTuple):
     rest: Matrix
     is_hermitian: bool  # with a positive diagonal
     passes: int  # of arithmetic over the entries, for the cost model; a row matching is left out
+
+    @property
+    def is_finite(self) -> bool:
+        factors = (self.scaling.rows, self.scaling.columns, self.row_scales)
+        return all(np.isfinite(values).all() for values in (stored_values(self.rest), *factors))
 
 
 def split_none(matrix: Matrix) -> Split:
@@ -51,14 +57,17 @@ def split_jacobi(matrix: Matrix) -> Split:
         )
     scaling = Scaling(1 / diagonal, np.ones(len(diagonal)), _SAME_ORDER)
     rest = scale_entries(without_diagonal(matrix), scaling.rows)
-    return Split(scaling, 1.0, 1.0, rest, _is_hermitian(rest, 1.0), 2)
+    split = Split(scaling, 1.0, 1.0, rest, _is_hermitian(rest, 1.0), 2)
+    if not split.is_finite:
+        raise ValueError("scaling='jacobi' overflows, as the diagonal is too small; use 'auto'")
+    return split
 
 
 def split_auto(matrix: Matrix) -> Split:
     """Two-sided scaling to a diagonal of ones, with rows and columns of equal weight.
 
     Rows are reordered only if that leaves larger entries on the diagonal, so a definite
-    Hermitian matrix stays Hermitian.
+    Hermitian matrix stays Hermitian. A matrix whose factors would overflow is left unscaled.
     """
     scaling, rest, passes = _equilibrate(matrix, _SAME_ORDER)
     peaks = row_peaks(rest)
@@ -73,7 +82,8 @@ def split_auto(matrix: Matrix) -> Split:
     # Each row of the rest gets the whole conductance range.
     peaks[peaks < 1e-300] = 1
     rest = scale_entries(rest, 1 / peaks)
-    return Split(scaling, np.where(diagonal != 0, 1.0, 0.0), peaks, rest, is_hermitian, passes + 3)
+    split = Split(scaling, np.where(diagonal != 0, 1.0, 0.0), peaks, rest, is_hermitian, passes + 3)
+    return split if split.is_finite else split_none(matrix)
 
 
 SPLITS: dict[str, Callable[[Matrix], Split]] = {

@@ -118,10 +118,11 @@ class Solver:
         atol: float = 0.0,
         maxiter: int | None = None,
         callback: Callable[[Array], object] | None = None,
+        progress: bool | None = None,
     ) -> Solution:
-        """Solve Ax = b. The arguments are those of `memsolve.solve`."""
+        """Solve Ax = b, as `memsolve.solve` does. By default, `progress` is the solver's."""
         request = check_request(self._exact.matrix, b, x0, rtol, atol, maxiter, callback)
-        return _warn_of_failure(self._solve(request))
+        return _warn_of_failure(self._solve(request, progress))
 
     def as_preconditioner(self) -> LinearOperator:
         """Return the inner solve, M ≈ A⁻¹, which takes no product with `A`.
@@ -154,13 +155,12 @@ class Solver:
     def __repr__(self) -> str:
         return f"Solver for {self._exact.size:,} equations on {self._memory!r}"
 
-    def _solve(self, request: Request) -> Solution:
+    def _solve(self, request: Request, progress: bool | None = None) -> Solution:
+        progress = self._progress if progress is None else _checks.flag("progress", progress)
         self._require_own_matrix()
         # An operator may rely on a threaded BLAS of its own.
         with nullcontext() if self._exact.is_operator else single_threaded_blas():
-            return drive(
-                self._run_outer, self._system, self._exact, request, self._progress, self._id
-            )
+            return drive(self._run_outer, self._system, self._exact, request, progress, self._id)
 
     def _run_outer(self, iterates: Iterates) -> None:
         if self._outer == "refinement":

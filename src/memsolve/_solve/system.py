@@ -49,9 +49,6 @@ def program_system(
     with np.errstate(all="ignore"), single_threaded_blas():
         split = SPLITS[scaling](part)
     rest = split.rest
-    if not all(np.isfinite(a).all() for a in (stored_values(rest), split.scaling.rows)):
-        raise ValueError(f"the entries of A span too many orders of magnitude for {scaling=}")
-
     if rest.dtype.kind == "c":
         parts = [rest.real, rest.imag]
         rest = sp.vstack(parts, format="csr") if sp.issparse(rest) else np.vstack(parts)

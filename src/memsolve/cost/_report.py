@@ -50,8 +50,10 @@ class Estimate:
         J and s of the solve, without programming. Parts do not overlap in time.
     programming_energy, programming_time : float
         J and s, spent once for the matrix.
-    parts, programming_parts : mapping
+    parts : mapping
         From the name of each part to its ``(energy, time)``.
+    programming_parts : mapping
+        The same, for programming.
     hardware : Hardware
         The prices that were used.
     notes : tuple of str

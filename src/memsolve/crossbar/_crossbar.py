@@ -154,11 +154,12 @@ class PCMCrossbar(Summarised, SavableMemory, kind="crossbar"):
         if self._is_programmed:
             counters, (height, width) = self.counters, self.shape
             rows["matrix"] = f"{height:,} × {width:,} on {self.device_count:,} devices"
+            rows["readout"] = f"{self._settings.readout}, K = {self._layout.copies}"
             if self.programming:
                 rows["programming"] = self.programming._effort
             rows["use"] = (
-                f"{counters.matvecs:,} products, {counters.calibrations:,} calibrations, "
-                f"{counters.clipped_inputs + counters.clipped_outputs:,} clipped conversions"
+                f"products: {counters.matvecs:,}, calibrations: {counters.calibrations:,}, "
+                f"clipped conversions: {counters.clipped_inputs + counters.clipped_outputs:,}"
             )
             rows["clock"] = f"{self._clock:.4g} s"
         return f"PCMCrossbar({', '.join(changed)})", rows

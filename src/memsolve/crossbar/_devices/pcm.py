@@ -27,6 +27,8 @@ _MAX_CURRENT = 500.0  # µA
 class PCMDevice(UniformlyAgeingDevice):
     """The paper's phase-change device. The manual gives the source of each default.
 
+    `reset_conductance` and `current_spread` are calibrated to the paper's iteration counts.
+
     Parameters
     ----------
     max_conductance : float
