@@ -160,7 +160,7 @@ def test_a_tolerance_that_any_answer_meets_gives_no_network(samples):
         (lambda x: x.assign(G3=x.G3 / x.G3.sum() * x.G3.sum() / x.G3), "Constant genes.*'G3'"),
         (lambda x: x.assign(G2=x.G2.shift(2)), "Missing.*'G2', in 2 of 60.*dropna"),
         (lambda x: x.assign(G2=x.G2.shift().astype("Float64")), "Missing.*'G2'"),
-        (lambda x: np.ma.masked_equal(x, x.iloc[0, 3]), "Missing.*'3'"),
+        (lambda x: np.ma.masked_equal(x.to_numpy(), x.iloc[0, 3]), "Missing.*'3'"),
         (lambda x: x.assign(G4=-np.inf), "Infinite.*'G4'.*log1p"),
         (lambda x: x.rename(columns={"G2": "G1"}), "Duplicate genes: 'G1'.*groupby"),
         (lambda x: x.assign(G8=3 * x.G1 + 1), r"Collinear.*: 'G1', 'G8' \(.*shrinkage"),
