@@ -19,6 +19,7 @@ from memsolve._solve.scaling import SPLITS
 from memsolve._solve.system import program_system
 from memsolve._threads import single_threaded_blas
 from memsolve.crossbar import ComputationalMemory, PCMCrossbar
+from memsolve.crossbar._memory import check_memory
 from memsolve.solvers import CG, GMRES, ConvergenceWarning, Solution, Status
 from memsolve.solvers._corrector import Corrector
 from memsolve.solvers._flexible import FlexibleGMRES
@@ -80,10 +81,6 @@ class Solver:
         progress: bool = False,
         rng: Seed = None,
     ) -> None:
-        if not isinstance(memory, ComputationalMemory | None):
-            raise TypeError(
-                f"memory must be a ComputationalMemory, such as PCMCrossbar(), not {memory!r}"
-            )
         if memory is not None and rng is not None:
             raise ValueError("rng seeds only the default memory; pass it to your memory instead")
         if not isinstance(inner, CG | GMRES | None):
@@ -92,7 +89,7 @@ class Solver:
         self._outer = _checks.choice("outer", outer, ("flexible", "refinement"))
         self._fallback = _checks.flag("fallback", fallback)
         self._progress = _checks.flag("progress", progress)
-        self._memory = PCMCrossbar(rng=rng) if memory is None else memory
+        self._memory = PCMCrossbar(rng=rng) if memory is None else check_memory(memory)
         self._exact, self._system, self._setup = program_system(
             A,
             self._memory,

@@ -95,7 +95,7 @@ class Block:
                 raise RuntimeError("Dask rebuilt a block that cannot be put back as it was")
             return
         values = dict(enumerate(self._first_values)) | dict(checkpoint.changes)
-        state = _with_lists(describe(self._memory))
+        state = describe(self._memory)
         for place, (holder, key) in enumerate(_places(state)):
             holder[key] = values[place]
         self._memory = restore(state)
@@ -139,13 +139,6 @@ def _parts(memory: ComputationalMemory) -> Iterator[RemotePart]:
 
 def _values(memory: ComputationalMemory) -> list[Any]:
     return [holder[key] for holder, key in _places(describe(memory))]
-
-
-def _with_lists(node: Any) -> Any:
-    """Turn tuples into lists, as a saved file does and `restore` expects."""
-    if isinstance(node, dict):
-        return {key: _with_lists(value) for key, value in node.items()}
-    return [_with_lists(item) for item in node] if isinstance(node, list | tuple) else node
 
 
 def _places(node: Any) -> Iterator[tuple[dict[str, Any], str]]:

@@ -13,6 +13,7 @@ from memsolve.cluster._shards import Shard, Shards
 from memsolve.cluster._workers import Workers
 from memsolve.crossbar import ComputationalMemory
 from memsolve.crossbar._counters import Counters
+from memsolve.crossbar._memory import check_memory
 
 _BLOCK_ENTRIES = 1 << 20
 
@@ -59,10 +60,7 @@ class DaskMemory(ComputationalMemory):
         block_rows: int | None = None,
         timeout: float = 10.0,
     ) -> None:
-        if not isinstance(memory, ComputationalMemory):
-            raise TypeError(
-                f"memory must be a ComputationalMemory, such as PCMCrossbar(), not {memory!r}"
-            )
+        check_memory(memory)
         if block_rows is not None:
             block_rows = _checks.integer("block_rows", block_rows, 1)
         self._block_rows = block_rows

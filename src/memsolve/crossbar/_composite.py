@@ -11,7 +11,7 @@ from memsolve._checks import Array, Matrix
 from memsolve._display import Summarised
 from memsolve.crossbar._counters import Counters
 from memsolve.crossbar._files import SavableMemory, State, describe, restore
-from memsolve.crossbar._memory import ComputationalMemory
+from memsolve.crossbar._memory import ComputationalMemory, check_memory
 
 
 class Part(NamedTuple):
@@ -28,10 +28,7 @@ class CompositeMemory(Summarised, SavableMemory):
     _borrows_arguments = True
 
     def __init__(self, memory: ComputationalMemory) -> None:
-        if not isinstance(memory, ComputationalMemory):
-            raise TypeError(
-                f"memory must be a ComputationalMemory, such as PCMCrossbar(), not {memory!r}"
-            )
+        check_memory(memory)
         self._template = memory._spawn(0)
         self._parts: list[Part] = []
         self._spawned = 0

@@ -164,3 +164,11 @@ class ComputationalMemory(ABC):
     def _require_matrix(self) -> None:
         if not self._is_programmed:
             raise ValueError(f"this {type(self).__name__} holds no matrix; call program() first")
+
+
+def check_memory(memory: Any) -> ComputationalMemory:
+    if not isinstance(memory, ComputationalMemory):
+        raise TypeError(
+            f"memory must be a ComputationalMemory, such as PCMCrossbar(), not {memory!r}"
+        )
+    return memory

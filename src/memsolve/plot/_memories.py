@@ -11,6 +11,7 @@ from memsolve import _checks
 from memsolve._checks import Array, Seed
 from memsolve.cost._memories import building_block
 from memsolve.crossbar import ComputationalMemory
+from memsolve.crossbar._memory import check_memory
 from memsolve.plot._axes import axes_or_new
 
 if TYPE_CHECKING:
@@ -23,10 +24,7 @@ class _Probe:
     """Random inputs, with their exact products."""
 
     def __init__(self, memory: ComputationalMemory, matrix: Any, vectors: int, rng: Seed) -> None:
-        if not isinstance(memory, ComputationalMemory):
-            raise TypeError(
-                f"memory must be a ComputationalMemory, such as PCMCrossbar(), not {memory!r}"
-            )
+        check_memory(memory)
         self._memory, self._matrix = memory, _checks.finite_matrix("matrix", matrix)
         shape = self._matrix.shape[1], _checks.integer("vectors", vectors, 1)
         self._inputs = _checks.generator(rng).uniform(-1, 1, shape)
