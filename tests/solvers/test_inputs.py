@@ -185,3 +185,16 @@ def test_the_limit_is_on_what_is_programmed():
     assert solve(matrix, b, band=1, memory=PCMCrossbar(max_devices=4 * 198, rng=0)).converged
     with pytest.raises(ValueError, match="band"):
         solve(matrix, b, band=1, memory=PCMCrossbar(max_devices=4 * 198 - 1))
+
+
+@pytest.mark.parametrize("size", [1025, 1091])  # a last chunk of one row, and of three
+@pytest.mark.parametrize("form", ["read-only", "fortran", "complex64"])
+@pytest.mark.parametrize("columns", [(), (2,)])
+def test_large_dense_residuals_match_numpy(size, form, columns):
+    rng = np.random.default_rng(0)
+    matrix = FORMS[form](rng.uniform(-1, 1, (size, size)) + 100 * np.eye(size))
+    b = rng.normal(size=(size, *columns))
+    solution = solve(matrix, b, memory=PCMCrossbar(readout="parallel", rng=0))
+    norms = np.linalg.norm(b - matrix @ solution.x, axis=0)
+    assert (norms <= 1e-10 * np.linalg.norm(b, axis=0)).all()
+    assert solution.residual_norm == pytest.approx(norms.max(), abs=1e-13)
