@@ -8,6 +8,7 @@ has lost a third of them. For real data, give a table for each condition:
 
 import argparse
 from pathlib import Path
+from textwrap import fill
 
 import matplotlib.pyplot as plt
 import pandas as pd
@@ -15,17 +16,21 @@ import pandas as pd
 from memsolve import networks
 
 
+def expanded(path: str) -> Path:
+    return Path(path).expanduser()
+
+
 def parse_arguments(arguments: list[str] | None) -> argparse.Namespace:
     parser = argparse.ArgumentParser(
         description=__doc__, formatter_class=argparse.RawDescriptionHelpFormatter
     )
-    parser.add_argument("tables", nargs="*", type=Path, help="none, one or two; reference first")
+    parser.add_argument("tables", nargs="*", type=expanded, help="up to two; reference first")
     parser.add_argument("--genes", nargs="+", help="the genes to keep (default: all)")
     parser.add_argument("--genes-in", choices=["rows", "columns"], help="if the table is unclear")
-    parser.add_argument("--groups", type=Path, help="a table with columns gene, group and role")
+    parser.add_argument("--groups", type=expanded, help="a table of gene, group and role")
     parser.add_argument("--shrink", action="store_true", help="for few samples or collinear genes")
     parser.add_argument("--threshold", type=float, help="default: the reference's 90th percentile")
-    parser.add_argument("--output", type=Path, default=Path("gene_networks.png"), help="the figure")
+    parser.add_argument("--output", type=expanded, default="gene_networks.png", help="the figure")
     options = parser.parse_args(arguments)
     if len(options.tables) > 2:
         parser.error("give at most two tables")
@@ -73,12 +78,19 @@ def draw(
     figure, axes = plt.subplots(
         2, 1 + len(inferred), figsize=(6 + 6 * len(inferred), 11), layout="constrained"
     )
+    first, reference = next(iter(inferred.items()))
     networks.plot_distributions(inferred, threshold, ax=axes[1, 0])
     for column, (name, network) in enumerate(inferred.items(), start=1):
         networks.plot_convergence(network, label=name, ax=axes[0, 0])
         networks.plot_partial_correlations(network, threshold, limit=0.5, ax=axes[0, column])
-        networks.plot_interactome(network, threshold, groups, upstream=upstream, ax=axes[1, column])
-        axes[0, column].set_title(name)
+        axes[0, column].set_title(fill(name, 50), parse_math=False)
+        # The first condition is drawn as it is, and the second by what has changed.
+        earlier = None if name == first else reference
+        networks.plot_interactome(
+            network, threshold, groups, upstream=upstream, reference=earlier, ax=axes[1, column]
+        )
+        title = name if name == first else f"Changes from {first} to {name}"
+        axes[1, column].set_title(fill(title, 60), parse_math=False)
     return figure
 
 

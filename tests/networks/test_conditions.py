@@ -72,3 +72,10 @@ def test_comparison_matches_genes_by_name(network_with):
 def test_networks_of_different_genes_cannot_be_compared(network_with):
     with pytest.raises(ValueError, match="genes 'c', 'x'"):
         compare_networks(network_with("abc"), network_with("abx"), 0.1)
+
+
+def test_results_refuse_assignments(network_with):
+    for result in [network_with(), subsample(np.arange(20).reshape(10, 2), 5, rng=0)]:
+        for name in [*vars(result), "threshold"]:
+            with pytest.raises(AttributeError):
+                setattr(result, name, 0.5)

@@ -6,6 +6,7 @@ import sys
 import numpy as np
 import pandas as pd
 import pytest
+import scipy.linalg
 import scipy.sparse
 
 from memsolve.crossbar import ComputationalMemory, PCMCrossbar
@@ -230,7 +231,7 @@ def test_uncorrelated_genes_have_no_edges():
     assert network.edges(0).empty
 
 
-@pytest.mark.parametrize("shrinkage", [-0.1, 1, np.nan, True, None, "ledoit"])
+@pytest.mark.parametrize("shrinkage", [-0.1, 1.1, np.nan, True, None, "ledoit"])
 def test_bad_shrinkage(samples, shrinkage):
     with pytest.raises(ValueError, match="shrinkage must be"):
         infer_network(samples, shrinkage=shrinkage)
@@ -240,3 +241,19 @@ def test_importing_loads_no_extra():
     extras = {"pandas", "networkx", "matplotlib", "openpyxl"}
     code = f"import sys, memsolve.networks; print(sorted({extras} & set(sys.modules)))"
     assert subprocess.check_output([sys.executable, "-c", code], text=True).strip() == "[]"
+
+
+@pytest.mark.parametrize("correlated", [False, True])
+def test_the_chosen_shrinkage_can_be_passed_back(correlated):
+    # The columns of a Hadamard matrix have no correlation at all.
+    values = scipy.linalg.hadamard(16)[:, 1:5] + correlated * np.arange(16)[:, np.newaxis]
+    chosen = infer_network(values, shrinkage="auto", rng=0)
+    assert (chosen.shrinkage < 1) == correlated
+    again = infer_network(values, shrinkage=chosen.shrinkage, rng=0)
+    pd.testing.assert_frame_equal(again.precision, chosen.precision, check_exact=True)
+
+
+@pytest.mark.parametrize("value", ["no", 0, None])
+def test_standardize_must_be_a_bool(value):
+    with pytest.raises(TypeError, match="standardize must be True or False"):
+        infer_network(np.eye(3), standardize=value)

@@ -5,6 +5,7 @@ import matplotlib.pyplot as plt
 import numpy as np
 import pandas as pd
 import pytest
+from matplotlib.colors import to_hex
 from matplotlib.figure import Figure
 
 from memsolve import networks
@@ -109,3 +110,55 @@ def test_the_example_takes_tables(example):
     assert "6 lost" in output
     with pytest.raises(SystemExit, match="'TP53'"):
         example("normal.csv", "--genes", "G1", "TP53")
+
+
+def test_the_example_expands_the_home_folder(example, tmp_path, monkeypatch):
+    monkeypatch.setenv("HOME", str(tmp_path))
+    monkeypatch.setenv("USERPROFILE", str(tmp_path))
+    networks.synthetic_expression(6, 200, rng=0)[0].to_csv("$x_$.csv")
+    assert str(tmp_path) in example("~/$x_$.csv", "--output=~/gene_networks.png")
+
+
+def test_a_reference_colours_the_edges_by_their_change(network, network_with, ax):
+    other = network_with("edcba", ab=0.4, ac=-0.25, be=0.3, bd=0.3)
+    networks.plot_interactome(other, 0.13, reference=network, ax=ax)
+    legend = ax.get_legend()
+    entries = [text.get_text() for text in legend.get_texts()]
+    assert entries == ["1 kept", "1 lost", "2 gained", "1 reversed"]
+    kept, lost, gained, flipped = (to_hex(line.get_color()) for line in legend.get_lines())
+    lines = ax.collections[0]
+    assert list(map(to_hex, lines.get_colors())) == [kept, lost, gained, gained, flipped]
+    np.testing.assert_allclose(lines.get_linewidths(), 7 * np.array([0.4, 0.5, 0.3, 0.3, 0.25]))
+    with pytest.raises(ValueError, match="Only one of the networks has the genes 'e'"):
+        networks.plot_interactome(network_with("abcd"), 0.13, reference=network, ax=ax)
+
+
+NAMES = ["$x_$", "_ctrl", r"a\$b", "TP53, " + "a long description " * 6]
+
+
+@pytest.mark.parametrize("own_axes", [False, True])
+@pytest.mark.parametrize("plot", ["convergence", "distributions", "heat map", "interactome"])
+def test_names_appear_as_typed_and_inside_the_figure(plot, own_axes):
+    plt.switch_backend("agg")
+    samples = networks.synthetic_expression(genes=4, samples=100, rng=0)[0].set_axis(NAMES, axis=1)
+    network = networks.infer_network(samples, rng=0)
+    ax = plt.subplots()[1] if own_axes else None
+    if plot == "convergence":
+        for name in NAMES:
+            ax = networks.plot_convergence(network, label=name, ax=ax)
+        texts = ax.get_legend().get_texts()
+    elif plot == "distributions":
+        ax = networks.plot_distributions(dict.fromkeys(NAMES, network), ax=ax)
+        texts = ax.get_legend().get_texts()
+    elif plot == "heat map":
+        ax = networks.plot_partial_correlations(network, ax=ax)
+        texts = ax.get_xticklabels() + ax.get_yticklabels()
+    else:
+        ax = networks.plot_interactome(network, 0.13, ax=ax)
+        texts = ax.texts
+    ax.figure.canvas.draw()
+    plt.close(ax.figure)
+    assert {text.get_text() for text in texts} == set(NAMES)
+    for text in texts:
+        assert not text.get_parse_math()
+        assert ax.figure.bbox.count_contains(text.get_window_extent().corners()) == 4

@@ -13,6 +13,7 @@ from memsolve._extras import require
 from memsolve.networks._messages import listing
 from memsolve.networks._network import (
     Network,
+    check_same_genes,
     check_threshold,
     pair_table,
     pair_values,
@@ -162,12 +163,8 @@ def compare_networks(reference: Network, other: Network, threshold: float) -> pd
     {'kept': 12, 'lost': 3}
     """
     check_threshold(threshold)
-    genes, other_genes = reference.partial_correlations.index, other.partial_correlations.index
-    if unshared := genes.symmetric_difference(other_genes, sort=False).tolist():
-        raise ValueError(
-            f"Only one of the networks has the genes {listing(unshared)}. A partial correlation "
-            "depends on all the other genes, so infer both networks from the genes they share."
-        )
+    check_same_genes(reference, other)
+    genes = reference.partial_correlations.index
     before, after = pair_values(reference), pair_values(other, genes)
     was_edge, is_edge = np.abs(before) > threshold, np.abs(after) > threshold
     change = np.select(

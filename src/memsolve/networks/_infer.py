@@ -7,6 +7,7 @@ from typing import TYPE_CHECKING, Any, Literal
 
 import numpy as np
 
+from memsolve._checks import flag
 from memsolve._extras import require
 from memsolve._solve import solve
 from memsolve.crossbar import PCMCrossbar
@@ -63,7 +64,8 @@ def infer_network(
     shrinkage : float or "auto", default 0
         Multiplies every covariance between two genes by ``1 - shrinkage``, which makes collinear
         genes and fewer samples than genes solvable. ``"auto"`` takes the value with the least
-        estimated squared error, by the rule of Schäfer and Strimmer.
+        estimated squared error, by the rule of Schäfer and Strimmer. That is 1, which leaves no
+        edge, if the correlations are no larger than chance would make them.
     standardize : bool, default True
         Solve with the covariance of the standardised genes, so that neither convergence nor the
         tolerance depends on their units. False solves with the raw covariance, as the paper does.
@@ -98,6 +100,7 @@ def infer_network(
     True
     """
     pandas = require("pandas", extra="networks")
+    standardize = flag("standardize", standardize)
     frame = _samples.as_samples(samples)
     genes = frame.columns
     scores, deviations = _samples.standard_scores(frame)

@@ -202,6 +202,15 @@ def check_threshold(threshold: float) -> None:
         )
 
 
+def check_same_genes(reference: Network, other: Network) -> None:
+    genes, other_genes = reference.partial_correlations.index, other.partial_correlations.index
+    if unshared := genes.symmetric_difference(other_genes, sort=False).tolist():
+        raise ValueError(
+            f"Only one of the networks has the genes {listing(unshared)}. A partial correlation "
+            "depends on all the other genes, so infer both networks from the genes they share."
+        )
+
+
 def pair_values(network: Network, genes: pd.Index | None = None) -> np.ndarray:
     """Return the partial correlation of each pair of genes, in the order of `pair_table`."""
     table = network.partial_correlations

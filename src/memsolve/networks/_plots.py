@@ -3,15 +3,18 @@
 from __future__ import annotations
 
 import re
+from collections import Counter
 from collections.abc import Hashable, Iterable, Mapping
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
 from memsolve._extras import require
-from memsolve.networks._network import Network, check_threshold, pair_values
+from memsolve.networks import _labels
+from memsolve.networks._network import Network, check_same_genes, check_threshold, pair_values
 
 if TYPE_CHECKING:
+    import networkx as nx
     import pandas as pd
     from matplotlib.axes import Axes
     from matplotlib.typing import ColorType
@@ -21,6 +24,17 @@ if TYPE_CHECKING:
 _POSITIVE, _NEGATIVE = "#2166ac", "#b2182b"
 _UPSTREAM, _DOWNSTREAM = "#333333", "#e0e0e0"
 _MOST_LABELS = 60
+_SIGN_STYLES: dict[str, dict[str, Any]] = {
+    "positive": {"color": _POSITIVE, "linestyle": "-"},
+    "negative": {"color": _NEGATIVE, "linestyle": "-"},
+}
+# In the order of drawing, so that the changes lie on top.
+_CHANGE_STYLES: dict[str, dict[str, Any]] = {
+    "kept": {"color": "#d5d5d5", "linestyle": "-"},
+    "lost": {"color": "#e66100", "linestyle": "--"},
+    "gained": {"color": "#008856", "linestyle": "-"},
+    "reversed": {"color": "#5d3a9b", "linestyle": ":"},
+}
 
 
 def plot_convergence(
@@ -66,13 +80,12 @@ def plot_convergence(
             alpha=0.5,
             linewidth=0.8,
             markersize=3,
-            label=label if system == 0 else None,
         )
+        if system == 0 and label is not None:
+            _labels.add_to_legend(ax, line, label)
         color = line.get_color()
     ax.set(xlabel="Refinement", ylabel="Residual norm")
     ax.locator_params(axis="x", integer=True)
-    if label is not None:
-        ax.legend()
     return ax
 
 
@@ -107,7 +120,10 @@ def plot_partial_correlations(
         raise ValueError(f"limit must be above 0 and at most 1, not {limit!r}.")
     genes, values = network.partial_correlations.index, network.partial_correlations.to_numpy()
     blank = (np.abs(values) <= threshold) | np.eye(len(genes), dtype=bool)
-    ax = _axes(ax, size=(7, 6))
+    names = list(map(str, genes)) if len(genes) <= _MOST_LABELS else []
+    size = min(10, 250 / len(genes))
+    margin = _labels.longest(names, size) / _labels.POINTS_PER_INCH
+    ax = _axes(ax, size=(6.5 + min(margin, 4), 5.5 + min(margin, 4)))
     image = ax.imshow(np.ma.masked_array(values, blank), cmap="RdBu", vmin=-limit, vmax=limit)
     is_clipped = np.abs(pair_values(network)).max() > limit
     ax.figure.colorbar(
@@ -117,10 +133,13 @@ def plot_partial_correlations(
         label="Partial correlation",
         extend="both" if is_clipped else "neither",
     )
-    if len(genes) <= _MOST_LABELS:
-        labels, size = list(map(str, genes)), min(10, 250 / len(genes))
-        ax.set_xticks(range(len(genes)), labels, rotation=90, fontsize=size)
-        ax.set_yticks(range(len(genes)), labels, fontsize=size)
+    if names:
+        ax.set_xticks(range(len(genes)), names, rotation=90, **_labels.AS_TYPED)
+        ax.set_yticks(range(len(genes)), names, **_labels.AS_TYPED)
+        room = 0.5 * _labels.shorter_side(ax)
+        for label in ax.get_xticklabels() + ax.get_yticklabels():
+            label.set_fontsize(_labels.size_to_fit(label.get_text(), size, room))
+        _labels.keep_inside(ax)
     else:
         ax.set(xlabel="Gene", ylabel="Gene")
     return ax
@@ -163,13 +182,14 @@ def plot_distributions(
     bins = np.linspace(-reach, reach, 62).tolist()
     ax = _axes(ax)
     for name, pairs in values.items():
-        ax.hist(pairs, bins, histtype="step", log=True, linewidth=1.5, label=name)
+        ax.hist(pairs, bins, histtype="step", log=True, linewidth=1.5)
+        if name != "":
+            _labels.add_to_legend(ax, ax.patches[-1], name)
     if threshold is not None:
         ax.axvline(-threshold, color="0.4", linestyle=":")
-        ax.axvline(threshold, color="0.4", linestyle=":", label=f"±{threshold:.2g}")
+        line = ax.axvline(threshold, color="0.4", linestyle=":")
+        _labels.add_to_legend(ax, line, f"±{threshold:.2g}")
     ax.set(xlabel="Partial correlation", ylabel="Pairs of genes")
-    if ax.get_legend_handles_labels()[1]:
-        ax.legend()
     return ax
 
 
@@ -179,6 +199,7 @@ def plot_interactome(
     groups: Mapping | pd.Series | None = None,
     *,
     upstream: Iterable[Hashable] = (),
+    reference: Network | None = None,
     ax: Axes | None = None,
 ) -> Axes:
     """Draw the network: blue edges are positive, red ones negative, and dark nodes upstream.
@@ -193,6 +214,9 @@ def plot_interactome(
         Its nodes are named if there are at most 60.
     threshold, groups, upstream
         As in `Network.to_networkx`.
+    reference : Network, optional
+        A network of the same genes to compare with. Colours then show the change from it: kept
+        edges are grey, and lost, gained and reversed ones stand out.
     ax : matplotlib.axes.Axes, optional
         Where to draw. Default: a new figure.
 
@@ -213,14 +237,30 @@ def plot_interactome(
     angles = np.pi / 2 - 2 * np.pi * np.arange(len(nodes)) / len(nodes)
     places = dict(zip(nodes, np.column_stack([np.cos(angles), np.sin(angles)]), strict=True))
     signed = "partial_correlation" if groups is None else "strength"
-    edges = [edge for edge in graph.edges(data=signed) if edge[0] != edge[1]]
+    values = _edge_values(graph, signed)
+    if reference is None:
+        styles = _SIGN_STYLES
+        kinds = {pair: "positive" if value > 0 else "negative" for pair, value in values.items()}
+        key = dict(styles)
+    else:
+        check_same_genes(reference, network)
+        before = _edge_values(reference.to_networkx(threshold, groups), signed)
+        styles = _CHANGE_STYLES
+        kinds = {pair: _change(before.get(pair), values.get(pair)) for pair in before | values}
+        values = before | values
+        counts = Counter(kinds.values())
+        key = {f"{counts[kind]} {kind}": style for kind, style in styles.items()}
+    pairs = sorted(kinds, key=lambda pair: list(styles).index(kinds[pair]))
 
-    ax = _axes(ax, size=(6, 6.3))
+    names = list(map(str, nodes)) if len(nodes) <= _MOST_LABELS else []
+    side = 5.5 + min(2 * _labels.longest(names, 8) / _labels.POINTS_PER_INCH, 6)
+    ax = _axes(ax, size=(side, side + 0.3))
     ax.add_collection(
         collections.LineCollection(
-            [_arc(places[source], places[target]) for source, target, _ in edges],
-            colors=[_POSITIVE if value > 0 else _NEGATIVE for *_, value in edges],
-            linewidths=[7 * abs(value) for *_, value in edges],
+            [_arc(places[source], places[target]) for source, target in pairs],
+            colors=[styles[kinds[pair]]["color"] for pair in pairs],
+            linestyles=[styles[kinds[pair]]["linestyle"] for pair in pairs] or "-",
+            linewidths=[7 * abs(values[pair]) for pair in pairs],
             alpha=0.75,
             zorder=1,
         )
@@ -234,22 +274,48 @@ def plot_interactome(
         linewidths=0.6,
         zorder=2,
     )
-    if len(nodes) <= _MOST_LABELS:
-        for node, angle in zip(nodes, np.degrees(angles), strict=True):
-            on_left = places[node][0] < -1e-9
-            ax.annotate(
-                str(node),
-                1.09 * places[node],
-                rotation=angle + 180 * on_left,
-                rotation_mode="anchor",
-                horizontalalignment="right" if on_left else "left",
-                verticalalignment="center",
-                fontsize=8,
-            )
-    ax.set(xlim=(-1.45, 1.45), ylim=(-1.45, 1.45), aspect="equal")
-    ax.set_axis_off()
-    _add_key(ax, has_upstream=any(is_upstream.values()))
+    _name_nodes(ax, names, angles)
+    if any(is_upstream.values()):
+        for role, color in [("upstream", _UPSTREAM), ("downstream", _DOWNSTREAM)]:
+            key[role] = {"marker": "o", "linestyle": "", "color": _UPSTREAM, "mfc": color}
+    _add_key(ax, key)
     return ax
+
+
+def _edge_values(graph: nx.Graph, attribute: str) -> dict[tuple[Hashable, ...], float]:
+    """Return the value of each edge but the loops, by its ends in an order that graphs share."""
+    return {
+        tuple(sorted([source, target], key=repr)): value
+        for source, target, value in graph.edges(data=attribute)
+        if source != target
+    }
+
+
+def _change(before: float | None, after: float | None) -> str:
+    if before is None or after is None:
+        return "gained" if before is None else "lost"
+    return "reversed" if before * after < 0 else "kept"
+
+
+def _name_nodes(ax: Axes, names: list[str], angles: np.ndarray) -> None:
+    """Write the names outwards from the circle, and widen the limits to hold them."""
+    radius = _labels.shorter_side(ax) / 2
+    room = min(_labels.longest(names, 8), 0.5 * radius)
+    for name, angle in zip(names, angles, strict=False):
+        on_left = np.cos(angle) < -1e-9
+        ax.annotate(
+            name,
+            (1.09 * np.cos(angle), 1.09 * np.sin(angle)),
+            rotation=np.degrees(angle) + 180 * on_left,
+            rotation_mode="anchor",
+            horizontalalignment="right" if on_left else "left",
+            verticalalignment="center",
+            fontsize=_labels.size_to_fit(name, 8, room),
+            **_labels.AS_TYPED,
+        )
+    reach = 1.15 / (1 - room / radius)
+    ax.set(xlim=(-reach, reach), ylim=(-reach, reach), aspect="equal")
+    ax.set_axis_off()
 
 
 def _arc(start: np.ndarray, end: np.ndarray) -> np.ndarray:
@@ -264,22 +330,14 @@ def _sort_key(node: Hashable) -> str:
     return re.sub(r"\d+", lambda digits: digits[0].zfill(12), str(node))
 
 
-def _add_key(ax: Axes, *, has_upstream: bool) -> None:
+def _add_key(ax: Axes, styles: dict[str, dict[str, Any]]) -> None:
     line = require("matplotlib.lines", extra="networks").Line2D
-    handles = [
-        line([], [], color=color, linewidth=2, label=label)
-        for color, label in [(_POSITIVE, "positive"), (_NEGATIVE, "negative")]
-    ]
-    if has_upstream:
-        handles += [
-            line([], [], marker="o", linestyle="", color=_UPSTREAM, mfc=color, label=label)
-            for color, label in [(_UPSTREAM, "upstream"), (_DOWNSTREAM, "downstream")]
-        ]
+    handles = [line([], [], linewidth=2, label=label, **style) for label, style in styles.items()]
     ax.legend(
         handles=handles,
         loc="upper center",
-        bbox_to_anchor=(0.5, 0.02),
-        ncols=len(handles),
+        bbox_to_anchor=(0.5, 0.01),
+        ncols=4 if len(handles) <= 4 else 3,
         frameon=False,
         fontsize=8,
     )

@@ -87,11 +87,9 @@ def estimate_correlation(
     scores: np.ndarray, shrinkage: float | Literal["auto"]
 ) -> tuple[np.ndarray, float]:
     """Return the correlation matrix shrunk towards the identity, and by how much."""
-    is_fraction = isinstance(shrinkage, numbers.Real) and 0 <= shrinkage < 1
+    is_fraction = isinstance(shrinkage, numbers.Real) and 0 <= shrinkage <= 1
     if isinstance(shrinkage, bool) or not (is_fraction or shrinkage == "auto"):
-        raise ValueError(
-            f"shrinkage must be 'auto' or a number from 0 up to but not 1, not {shrinkage!r}."
-        )
+        raise ValueError(f"shrinkage must be 'auto' or a number from 0 to 1, not {shrinkage!r}.")
     sample_count, gene_count = scores.shape
     if shrinkage == 0 and sample_count <= gene_count:
         raise ValueError(
