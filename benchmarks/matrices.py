@@ -45,7 +45,7 @@ def gmres_products(multiply, b: np.ndarray, weights: np.ndarray | float) -> int:
 
 
 def baseline(A: sp.csr_array, b: np.ndarray, solver: Solver) -> int:
-    scaling = solver._system.scaling
+    scaling = solver._engine.system.scaling
 
     def scale(r: np.ndarray) -> np.ndarray:
         return scaling.scale_residuals(r[None])[0]

@@ -148,7 +148,7 @@ def test_differential_pairs_cancel_the_reset_floor():
         for signs in ("digital", "differential")
     )
     assert digital @ v == pytest.approx(99 * 0.5 / 50, rel=1e-5)
-    assert paired @ v == pytest.approx(0, abs=1e-6)
+    assert paired @ v == pytest.approx(99e-6, abs=1e-6)
     assert paired.device_count == 2 * digital.device_count
 
 

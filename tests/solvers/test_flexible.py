@@ -115,9 +115,9 @@ def test_cg_recovers_on_an_indefinite_matrix(inner):
 
 def test_a_definite_matrix_stays_hermitian():
     scales = spread(5)
-    assert Solver(scales @ MATRICES["hermitian"] @ scales, rng=0)._system.is_hermitian
-    assert Solver(-POISSON.toarray(), rng=0)._system.is_hermitian
-    assert not Solver(MATRICES["convection"], rng=0)._system.is_hermitian
+    assert Solver(scales @ MATRICES["hermitian"] @ scales, rng=0)._engine.system.is_hermitian
+    assert Solver(-POISSON.toarray(), rng=0)._engine.system.is_hermitian
+    assert not Solver(MATRICES["convection"], rng=0)._engine.system.is_hermitian
 
 
 def test_a_large_matrix_gets_a_matching_too():

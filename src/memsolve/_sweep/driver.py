@@ -11,13 +11,13 @@ from memsolve import _checks, cost
 from memsolve._checks import Seed
 from memsolve._extras import require
 from memsolve._progress import progress_bar
-from memsolve._solve.exact import is_operator
 from memsolve._sweep.delivery import check_executor, deliver
 from memsolve._sweep.dispatch import Dispatcher
 from memsolve._sweep.grid import Factory, choose_factory, expand
 from memsolve._sweep.study import SOLVE_OPTIONS, Outcome, Study, check_problem
 from memsolve._sweep.table import grid_keys, tabulate
 from memsolve.crossbar import PCMCrossbar
+from memsolve.solvers.internal import is_operator
 
 if TYPE_CHECKING:
     import pandas

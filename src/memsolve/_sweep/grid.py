@@ -14,7 +14,7 @@ from memsolve.crossbar import (
     SlicedMemory,
     TiledMemory,
 )
-from memsolve.crossbar._devices.base import Device
+from memsolve.crossbar.internal import Device
 
 Point: TypeAlias = dict[str, Any]
 Factory: TypeAlias = Callable[..., ComputationalMemory]

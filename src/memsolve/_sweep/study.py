@@ -8,13 +8,20 @@ from typing import Any, TypeAlias
 import numpy as np
 
 from memsolve import cost
-from memsolve._solve import Solver, solve
-from memsolve._solve.approximation import choose_source
-from memsolve._solve.exact import ExactMatrix, is_operator, square
-from memsolve._solve.request import Request, check_request
 from memsolve._sweep.grid import Factory, Point, suggest
 from memsolve._threads import single_threaded_blas, thread_limit
 from memsolve.crossbar import ComputationalMemory, IdealMemory
+from memsolve.solvers.internal import (
+    ExactMatrix,
+    Request,
+    Solver,
+    check_request,
+    choose_source,
+    engine_of,
+    is_operator,
+    solve,
+    square,
+)
 
 Outcome: TypeAlias = dict[str, Any]
 
@@ -70,10 +77,10 @@ class Study:
             raise TypeError(f"memory must return a ComputationalMemory, not {memory!r}")
         solver = Solver(self.A, memory=memory, **self.solver_options)
         # Unlike solve, this does not warn, and warnings cannot be silenced for one thread alone.
-        solution = solver._solve(self.request)
+        solution = engine_of(solver).run(self.request)
         outcome = {name: getattr(solution, name) for name in SOLUTION_COLUMNS}
         outcome["status"] = str(solution.status)
-        outcome["device_count"] = getattr(memory, "device_count", 0)
+        outcome["device_count"] = memory.describe().devices
         if is_operator(self.A) and self.operator_entries is None:
             return outcome  # its products have no known price
         entries = self.operator_entries

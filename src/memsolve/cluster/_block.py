@@ -8,8 +8,9 @@ rebuilt block without changing any result.
 
 import threading
 import uuid
-from collections.abc import Iterator
-from dataclasses import dataclass, field
+from collections.abc import Callable, Iterator
+from dataclasses import dataclass
+from functools import partial
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -17,12 +18,25 @@ import numpy as np
 from memsolve._checks import Matrix
 from memsolve._entries import stored_values
 from memsolve._threads import single_threaded_blas, thread_limit
-from memsolve.crossbar import ComputationalMemory, IdealMemory
-from memsolve.crossbar._composite import CompositeMemory, _hardware_events
-from memsolve.crossbar._counters import Counters
-from memsolve.crossbar._files import describe, restore
+from memsolve.crossbar import ComputationalMemory, Description, IdealMemory
+from memsolve.crossbar.internal import (
+    Counters,
+    capture,
+    hardware_events,
+    multiply,
+    read_back,
+    restore,
+    spawn,
+)
 
 _BYTES_PER_DEVICE = 11
+_ACTIONS: dict[str, Callable[..., Any]] = {
+    "matvec": multiply,
+    "rmatvec": partial(multiply, transposed=True),
+    "read_back": read_back,
+    "calibrate": lambda memory: memory.calibrate(),
+    "wait": lambda memory, seconds: memory.wait(seconds),
+}
 
 
 class Checkpoint(NamedTuple):
@@ -47,7 +61,6 @@ class RemotePart:
 
     shape: tuple[int, int]
     device_count: int
-    _entries: int = field(repr=False)  # by which a fixed-point memory is priced
 
 
 class Block:
@@ -55,7 +68,7 @@ class Block:
 
     def __init__(self, template: ComputationalMemory, index: int, rows: Matrix) -> None:
         with thread_limit(1), single_threaded_blas():
-            self._memory = template._spawn(index).program(rows)
+            self._memory = spawn(template, index).program(rows)
         self._row_bytes = stored_values(rows).nbytes
         self._lock = threading.Lock()
         self._moment: str | None = Checkpoint().name
@@ -64,8 +77,8 @@ class Block:
         except TypeError:  # a user's backend, whose state could be anything
             self._first_values = None
 
-    def introduce(self) -> tuple[Report, list[RemotePart]]:
-        return self.report(), list(_parts(self._memory))
+    def introduce(self) -> tuple[Report, Description]:
+        return self.report(), self._memory.describe()
 
     def report(self) -> Report:
         memory, first = self._memory, self._first_values
@@ -73,7 +86,7 @@ class Block:
         changes = tuple((place, now) for place, (now, then) in enumerate(pairs) if now != then)
         return Report(
             Checkpoint(self._moment or "", changes),
-            _hardware_events(memory),
+            hardware_events(memory),
             can_resume=first is not None or type(memory) is IdealMemory,
         )
 
@@ -83,7 +96,7 @@ class Block:
             if self._moment != start.name:
                 self._resume(start)
             self._moment = None  # stays so if the call fails half way
-            action = getattr(self._memory, method)
+            action = partial(_ACTIONS[method], self._memory)
             result = action() if operand is None else action(operand)
             self._moment = uuid.uuid4().hex
             return result, self.report()
@@ -95,14 +108,14 @@ class Block:
                 raise RuntimeError("Dask rebuilt a block that cannot be put back as it was")
             return
         values = dict(enumerate(self._first_values)) | dict(checkpoint.changes)
-        state = describe(self._memory)
+        state = capture(self._memory)
         for place, (holder, key) in enumerate(_places(state)):
             holder[key] = values[place]
         self._memory = restore(state)
 
     def __sizeof__(self) -> int:
         # Dask's memory management and its dashboard go by this.
-        return _BYTES_PER_DEVICE * getattr(self._memory, "device_count", 0) or self._row_bytes
+        return _BYTES_PER_DEVICE * self._memory.describe().devices or self._row_bytes
 
     def __getstate__(self) -> dict[str, Any]:
         # Dask pickles a block to spill it to disk.
@@ -128,17 +141,8 @@ class Call:
             return [block.call(start, self.method, operand) for block, start, operand in calls]
 
 
-def _parts(memory: ComputationalMemory) -> Iterator[RemotePart]:
-    if isinstance(memory, CompositeMemory):
-        for part in memory.parts:
-            yield from _parts(part)
-    else:
-        sizes = (getattr(memory, name, 0) for name in ("device_count", "_entries"))
-        yield RemotePart(memory.shape, *sizes)
-
-
 def _values(memory: ComputationalMemory) -> list[Any]:
-    return [holder[key] for holder, key in _places(describe(memory))]
+    return [holder[key] for holder, key in _places(capture(memory))]
 
 
 def _places(node: Any) -> Iterator[tuple[dict[str, Any], str]]:

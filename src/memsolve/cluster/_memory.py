@@ -11,9 +11,8 @@ from memsolve._checks import Array, Matrix
 from memsolve.cluster._block import RemotePart, Report
 from memsolve.cluster._shards import Shard, Shards
 from memsolve.cluster._workers import Workers
-from memsolve.crossbar import ComputationalMemory
-from memsolve.crossbar._counters import Counters
-from memsolve.crossbar._memory import check_memory
+from memsolve.crossbar import ComputationalMemory, Description
+from memsolve.crossbar.internal import Counters, check_memory, describe_whole, reserve, spawn
 
 _BLOCK_ENTRIES = 1 << 20
 
@@ -52,6 +51,8 @@ class DaskMemory(ComputationalMemory):
     True
     """
 
+    _counts_own_events = True
+
     def __init__(
         self,
         memory: ComputationalMemory,
@@ -65,19 +66,18 @@ class DaskMemory(ComputationalMemory):
             block_rows = _checks.integer("block_rows", block_rows, 1)
         self._block_rows = block_rows
         self._workers = Workers(client, _checks.positive("timeout", timeout))
-        self._template = memory._spawn(0)
+        self._template = spawn(memory, 0)
         self._spawned = 0
 
     @property
     def parts(self) -> tuple[RemotePart, ...]:
         """The ``shape`` and ``device_count`` of each array on the workers."""
-        shards = self._blocks.shards if self._is_programmed else []
-        return tuple(part for shard in shards for part in shard.parts)
+        return tuple(RemotePart(array.shape, array.devices) for array in self.describe().arrays)
 
     @property
     def device_count(self) -> int:
         """The devices in all blocks."""
-        return sum(part.device_count for part in self.parts)
+        return self.describe().devices
 
     @property
     def counters(self) -> Counters:
@@ -86,9 +86,9 @@ class DaskMemory(ComputationalMemory):
 
     def wait(self, seconds: float) -> None:
         """Let all blocks drift for `seconds`."""
-        seconds = _checks.number("seconds", seconds)
-        self._require_matrix()
-        self._blocks.call("wait", seconds)
+        super().wait(seconds)
+        if self._is_programmed:
+            self._blocks.call("wait", float(seconds))
 
     def __repr__(self) -> str:
         option = f", block_rows={self._block_rows}" if self._block_rows else ""
@@ -111,7 +111,7 @@ class DaskMemory(ComputationalMemory):
 
     def _reserve(self, entries: int) -> int | None:
         # The template's limit guards one process, so each block meets it on its own.
-        per_entry = self._template._reserve(1)
+        per_entry = reserve(self._template, 1)
         return None if per_entry is None else per_entry * entries
 
     def _program(self, matrix: Matrix) -> None:
@@ -122,7 +122,7 @@ class DaskMemory(ComputationalMemory):
         shards: list[Shard] = []
         for rows in (slice(row, row + height) for row in range(0, row_count, height)):
             if count := int(entries[rows].sum()):
-                self._template._reserve(count)
+                reserve(self._template, count)
                 shards.append(Shard(self._spawned + len(shards), rows, count))
 
         blocks = Shards(self._workers, self._template, matrix, shards)
@@ -136,7 +136,7 @@ class DaskMemory(ComputationalMemory):
 
     def _matmat(self, block: Array) -> Array:
         total = np.zeros((self.shape[0], *block.shape[1:]), order="F")
-        products = self._blocks.call("_multiply", block)
+        products = self._blocks.call("matvec", block)
         for shard, product in zip(self._blocks.shards, products, strict=True):
             total[shard.rows] = product
         return total
@@ -144,10 +144,20 @@ class DaskMemory(ComputationalMemory):
     def _calibrate(self) -> None:
         self._blocks.call("calibrate")
 
-    def _read_back(self, pattern: Any) -> Array:
-        return np.concatenate([[], *self._blocks.call("_read_back", pattern, by_rows=True)])
+    def _read_back(self, pattern: Any) -> Any:
+        readings = self._blocks.call("read_back", pattern, by_rows=True)
+        stripes, end = [], 0
+        for shard, reading in zip(self._blocks.shards, readings, strict=True):
+            stripes += [sp.csr_array((shard.rows.start - end, self.shape[1])), reading]
+            end = shard.rows.start + reading.shape[0]
+        stripes.append(sp.csr_array((self.shape[0] - end, self.shape[1])))
+        return sp.vstack(stripes, format="csr")
+
+    def _describe(self) -> Description:
+        shards = self._blocks.shards if self._is_programmed else []
+        return describe_whole(self._template, (shard.description for shard in shards))
 
     def _spawn(self, index: int) -> Self:
         client, timeout = self._workers.client, self._workers.timeout
-        template = self._template._spawn(index)
+        template = spawn(self._template, index)
         return type(self)(template, client, block_rows=self._block_rows, timeout=timeout)

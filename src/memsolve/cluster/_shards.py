@@ -9,9 +9,9 @@ from typing import Any, TypeVar
 
 from memsolve._checks import Matrix
 from memsolve._progress import programming_bar
-from memsolve.cluster._block import Block, Call, RemotePart, Report
+from memsolve.cluster._block import Block, Call, Report
 from memsolve.cluster._workers import WorkerLostError, Workers
-from memsolve.crossbar import ComputationalMemory
+from memsolve.crossbar import ComputationalMemory, Description
 
 _ATTEMPTS = 4
 #: Larger operands go to the workers as data. Within a task, the scheduler would keep them.
@@ -23,10 +23,10 @@ T = TypeVar("T")
 class Shard:
     """A row block, as the client sees it."""
 
-    index: int  # for the template's `_spawn`
+    index: int  # from which the template seeds it
     rows: slice
     entries: int
-    parts: list[RemotePart] = field(default_factory=list)
+    description: Description = field(default_factory=Description)
     worker: str = ""
     block: Any = None  # a Dask future; None until built, and once lost
 
@@ -120,11 +120,11 @@ class Shards:
             )
         del rows  # or its worker would keep it
         for shard, address, block, reply in started:
-            report, parts = self._workers.gather([reply], [address])[0]
+            report, description = self._workers.gather([reply], [address])[0]
             shard.worker, shard.block = address, block
             if shard not in self.reports:
-                self.reports[shard], shard.parts = report, parts
-                programming_bar().update(sum(part.device_count for part in parts))
+                self.reports[shard], shard.description = report, description
+                programming_bar().update(description.devices)
         self._worker_count = len(threads)
 
 

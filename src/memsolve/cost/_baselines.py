@@ -9,9 +9,7 @@ import numpy as np
 from scipy.sparse.linalg import LinearOperator, cg, gmres
 
 from memsolve._checks import Array
-from memsolve._solve.exact import ExactMatrix
-from memsolve._solve.request import Request
-from memsolve.solvers._vectors import safe_norms
+from memsolve.solvers.internal import ExactMatrix, Request, safe_norms
 
 _RESTART = 200  # SciPy's 20 stalls on many matrices, which would flatter the memory
 

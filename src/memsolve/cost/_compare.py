@@ -7,8 +7,6 @@ from typing import Any
 from numpy.typing import ArrayLike
 
 from memsolve._checks import Array
-from memsolve._solve.request import check_request
-from memsolve._solve.solver import _RTOL, Solver
 from memsolve._threads import single_threaded_blas
 from memsolve.cost._baselines import DigitalRun, run_baselines
 from memsolve.cost._digital import DigitalPrices
@@ -16,6 +14,7 @@ from memsolve.cost._estimate import choose_hardware, estimate
 from memsolve.cost._hardware import Hardware
 from memsolve.cost._report import Cost, Estimate, cost_row, total
 from memsolve.solvers import Solution
+from memsolve.solvers.internal import RTOL, Solver, check_request, engine_of
 
 
 @dataclass(frozen=True, eq=False)
@@ -117,7 +116,7 @@ def compare(
     b: ArrayLike,
     hardware: Hardware | None = None,
     *,
-    rtol: float = _RTOL,
+    rtol: float = RTOL,
     atol: float = 0.0,
     maxiter: int | None = None,
     operator_entries: int | None = None,
@@ -152,12 +151,12 @@ def compare(
     ('Jacobi CG', inf)
     """
     hardware = choose_hardware(solver, hardware)
-    exact = solver._exact
+    exact = engine_of(solver).exact
     host = DigitalPrices(exact, hardware.host, operator_entries)
     request = check_request(exact.matrix, b, None, rtol, atol, maxiter, None)
     if not len(request.b):
         raise ValueError(f"b has shape {request.shape}, and so no right-hand side to compare on")
-    solution = solver._solve(request)
+    solution = engine_of(solver).run(request)
     mixed = estimate(solver, solution, hardware, operator_entries=operator_entries)
 
     def judge(run: DigitalRun) -> Baseline:

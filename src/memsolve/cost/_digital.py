@@ -6,9 +6,9 @@ import numpy as np
 import scipy.sparse as sp
 
 from memsolve import _checks
-from memsolve._solve.exact import ExactMatrix
 from memsolve.cost._hardware import Host
 from memsolve.cost._report import Cost
+from memsolve.solvers.internal import ExactMatrix
 
 _INDEX_BYTES = 4  # beside each value of a sparse matrix
 

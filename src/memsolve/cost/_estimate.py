@@ -1,11 +1,11 @@
 """From the counts of a run to energy and time."""
 
-from memsolve._solve import Solver
 from memsolve.cost._digital import DigitalPrices
 from memsolve.cost._hardware import PROTOTYPE, TEN_ARRAYS, Hardware, Host
-from memsolve.cost._memories import memory_prices, readout_of, transfers
+from memsolve.cost._memories import memory_prices, transfers
 from memsolve.cost._report import Estimate, Parts
 from memsolve.solvers import Solution
+from memsolve.solvers.internal import Solver, engine_of
 
 
 def estimate(
@@ -44,11 +44,11 @@ def estimate(
     hardware = choose_hardware(solver, hardware)
     if not isinstance(solution, Solution):
         raise TypeError(f"solution must come from solver.solve, not be a {type(solution).__name__}")
-    if solution.work._solver_id != solver._id:
+    if not (engine := engine_of(solver)).has_made(solution):
         raise ValueError("this solution comes from another solver; pass one from solver.solve(b)")
-    memory, work, setup = solver.memory, solution.work, solver._setup
-    host = DigitalPrices(solver._exact, hardware.host, operator_entries)
-    prices = memory_prices(memory, hardware)
+    memory, work, setup = solver.memory, solution.work, engine.setup
+    host = DigitalPrices(engine.exact, hardware.host, operator_entries)
+    prices = memory_prices(memory.describe(), hardware)
 
     parts = prices.reading(work.memory) | {
         "transfers": transfers(solution.analog_matvecs * sum(memory.shape), hardware),
@@ -69,10 +69,8 @@ def estimate(
 
 def choose_hardware(solver: Solver, hardware: Hardware | None) -> Hardware:
     """Check that `hardware` can price the solver's memory, or pick a preset that can."""
-    if not isinstance(solver, Solver):
-        raise TypeError(f"solver must be a memsolve.Solver, not a {type(solver).__name__}")
-    solver._require_own_matrix()
-    readout = readout_of(solver.memory)
+    engine_of(solver).require_own_matrix()
+    readout = description.readout if (description := solver.memory.describe()).is_analog else None
     if hardware is None:
         return TEN_ARRAYS if readout == "parallel" else PROTOTYPE
     if not isinstance(hardware, Hardware):

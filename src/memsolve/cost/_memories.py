@@ -5,22 +5,10 @@ from collections.abc import Iterator
 
 from memsolve.cost._hardware import Hardware
 from memsolve.cost._report import Cost, total
-from memsolve.crossbar import ComputationalMemory, FixedPointMemory, PCMCrossbar
-from memsolve.crossbar._counters import Counters
+from memsolve.crossbar import Description
+from memsolve.crossbar.internal import Counters
 
 _WORD_BYTES = 4  # of an entry on the link
-
-
-def building_block(memory: ComputationalMemory) -> ComputationalMemory:
-    """Return the memory itself, or the template of which its tiles and slices are made."""
-    while isinstance(template := getattr(memory, "_template", None), ComputationalMemory):
-        memory = template
-    return memory
-
-
-def readout_of(memory: ComputationalMemory) -> str | None:
-    block = building_block(memory)
-    return block._settings.readout if isinstance(block, PCMCrossbar) else None
 
 
 def transfers(entries: int, hardware: Hardware) -> Cost:
@@ -31,7 +19,7 @@ def transfers(entries: int, hardware: Hardware) -> Cost:
 class MemoryPrices:
     """A memory of unknown make, which is counted as free."""
 
-    def __init__(self, memory: ComputationalMemory, hardware: Hardware) -> None:
+    def __init__(self, memory: Description, hardware: Hardware) -> None:
         self._memory, self._hardware = memory, hardware
 
     def reading(self, counters: Counters) -> dict[str, Cost]:
@@ -41,17 +29,16 @@ class MemoryPrices:
         return {}
 
     def notes(self, programming: Counters) -> Iterator[str]:
-        name = type(building_block(self._memory)).__name__
+        name = self._memory.name
         yield f"{name} has no hardware model, so its products and programming count as free."
 
 
 class CrossbarPrices(MemoryPrices):
-    def __init__(self, memory: ComputationalMemory, hardware: Hardware, block: PCMCrossbar) -> None:
+    def __init__(self, memory: Description, hardware: Hardware) -> None:
         super().__init__(memory, hardware)
-        self._settings = block._settings
-        self._adc_energy = hardware.conversion_energy(self._settings.adc_bits)
-        self._dac_energy = hardware.dac_share * hardware.conversion_energy(self._settings.dac_bits)
-        sizes = [getattr(leaf, "device_count", 0) for leaf in _leaves(memory)]
+        self._adc_energy = hardware.conversion_energy(memory.adc_bits)
+        self._dac_energy = hardware.dac_share * hardware.conversion_energy(memory.dac_bits)
+        sizes = [array.devices for array in memory.arrays]
         self._crossbars = max(1, len(sizes))
         self._arrays = max(1, sum(math.ceil(size / hardware.array_devices) for size in sizes))
         self._largest = max(sizes, default=0)
@@ -84,7 +71,7 @@ class CrossbarPrices(MemoryPrices):
     def notes(self, programming: Counters) -> Iterator[str]:
         hardware = self._hardware
         for name in ("dac_bits", "adc_bits"):
-            if getattr(self._settings, name) is None:
+            if getattr(self._memory, name) is None:
                 yield f"{name}=None is priced as {hardware.adc_energy[-1][0]} bits."
         if programming.devices_programmed and not programming.pulses:
             yield f"The devices count no pulses; {hardware.assumed_pulses:g} each are assumed."
@@ -95,34 +82,19 @@ class CrossbarPrices(MemoryPrices):
 
 
 class FixedPointPrices(MemoryPrices):
-    def __init__(
-        self, memory: ComputationalMemory, hardware: Hardware, block: FixedPointMemory
-    ) -> None:
-        super().__init__(memory, hardware)
-        self._energy = hardware.fixed_point_energy * block.bits * block.input_bits / 16
-        self._entries = sum(getattr(leaf, "_entries", 0) for leaf in _leaves(memory))
-
     def reading(self, counters: Counters) -> dict[str, Cost]:
-        count = counters.matvecs * self._entries
-        cost = Cost(count * self._energy, count / self._hardware.fixed_point_rate)
-        return {"fixed-point products": cost}
+        memory, hardware = self._memory, self._hardware
+        assert memory.entry_bits
+        assert memory.dac_bits
+        count = counters.matvecs * memory.entries
+        energy = hardware.fixed_point_energy * memory.entry_bits * memory.dac_bits / 16
+        return {"fixed-point products": Cost(count * energy, count / hardware.fixed_point_rate)}
 
     def notes(self, programming: Counters) -> Iterator[str]:
         yield "The fixed-point matrix is taken to fit on its chip."
 
 
-def memory_prices(memory: ComputationalMemory, hardware: Hardware) -> MemoryPrices:
-    block = building_block(memory)
-    if isinstance(block, PCMCrossbar):
-        return CrossbarPrices(memory, hardware, block)
-    if isinstance(block, FixedPointMemory):
-        return FixedPointPrices(memory, hardware, block)
-    return MemoryPrices(memory, hardware)
-
-
-def _leaves(memory: ComputationalMemory) -> Iterator[ComputationalMemory]:
-    if hasattr(memory, "_template") and hasattr(memory, "parts"):
-        for part in memory.parts:
-            yield from _leaves(part)
-    else:
-        yield memory
+def memory_prices(memory: Description, hardware: Hardware) -> MemoryPrices:
+    if memory.is_analog:
+        return CrossbarPrices(memory, hardware)
+    return (FixedPointPrices if memory.readout else MemoryPrices)(memory, hardware)

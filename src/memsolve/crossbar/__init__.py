@@ -1,17 +1,19 @@
 """Simulated hardware: memories that store a matrix and multiply it with vectors."""
 
-from memsolve.crossbar._crossbar import PCMCrossbar
+from memsolve.crossbar._composites.sliced import SlicedMemory
+from memsolve.crossbar._composites.tiled import TiledMemory
 from memsolve.crossbar._devices.measured import fit_device
 from memsolve.crossbar._devices.pcm import PCMDevice
 from memsolve.crossbar._devices.published import HermesDevice, JoshiDevice
-from memsolve.crossbar._fixed_point import FixedPointMemory
-from memsolve.crossbar._ideal import IdealMemory
-from memsolve.crossbar._memory import ComputationalMemory
-from memsolve.crossbar._sliced import SlicedMemory
-from memsolve.crossbar._tiled import TiledMemory
+from memsolve.crossbar._interface.description import Description
+from memsolve.crossbar._interface.memory import ComputationalMemory
+from memsolve.crossbar._memories.fixed_point import FixedPointMemory
+from memsolve.crossbar._memories.ideal import IdealMemory
+from memsolve.crossbar._memories.pcm_crossbar import PCMCrossbar
 
 __all__ = [
     "ComputationalMemory",
+    "Description",
     "FixedPointMemory",
     "HermesDevice",
     "IdealMemory",

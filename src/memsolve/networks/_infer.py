@@ -9,12 +9,12 @@ import numpy as np
 
 from memsolve._checks import flag
 from memsolve._extras import require
-from memsolve._solve import solve
 from memsolve.crossbar import PCMCrossbar
 from memsolve.networks import _samples
 from memsolve.networks._messages import listing
 from memsolve.networks._network import Network
 from memsolve.solvers import ConvergenceWarning, Solution, Status
+from memsolve.solvers.internal import solve
 
 if TYPE_CHECKING:
     import pandas as pd

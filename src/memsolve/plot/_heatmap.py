@@ -9,7 +9,7 @@ import numpy as np
 
 from memsolve._checks import Array
 from memsolve._extras import require
-from memsolve.cost._report import with_unit
+from memsolve.cost.internal import with_unit
 from memsolve.plot._axes import axes_or_new
 
 if TYPE_CHECKING:

@@ -9,9 +9,8 @@ from numpy.typing import ArrayLike
 
 from memsolve import _checks
 from memsolve._checks import Array, Seed
-from memsolve.cost._memories import building_block
 from memsolve.crossbar import ComputationalMemory
-from memsolve.crossbar._memory import check_memory
+from memsolve.crossbar.internal import check_memory, spawn
 from memsolve.plot._axes import axes_or_new
 
 if TYPE_CHECKING:
@@ -34,7 +33,7 @@ class _Probe:
             raise ValueError("matrix is all zeros, so its products have no relative error")
 
     def programmed_twin(self) -> Any:
-        return self._memory._spawn(0).program(self._matrix)
+        return spawn(self._memory, 0).program(self._matrix)
 
     def errors(self, twin: ComputationalMemory, *, calibrates: bool) -> Array:
         """Return the error of each output, in percent of the r.m.s. exact output."""
@@ -108,7 +107,7 @@ def drift(
     Parameters
     ----------
     memory : ComputationalMemory
-        One with a ``wait(seconds)`` method. Two twins of it age; it does not.
+        Two twins of it age; it does not.
     matrix, vectors, label, rng, ax
         See `product_errors`.
     times : array_like
@@ -123,8 +122,8 @@ def drift(
     True
     """
     probe = _Probe(memory, matrix, vectors, rng)
-    if not hasattr(block := building_block(memory), "wait"):
-        raise TypeError(f"{type(block).__name__} has no wait(seconds) method, so it does not drift")
+    if not (description := memory.describe()).ages:
+        raise TypeError(f"{description.name} defines no wait(seconds), so it does not drift")
     moments = _checks.real_array("times", times)
     if moments.ndim != 1 or not moments.size or (np.diff(moments, prepend=0) <= 0).any():
         raise ValueError(f"times must be a list of positive, rising seconds, not {times!r}")

@@ -9,7 +9,7 @@ import numpy as np
 
 from memsolve import _checks
 from memsolve.cost import Comparison, Estimate
-from memsolve.cost._report import with_unit
+from memsolve.cost.internal import with_unit
 from memsolve.plot._axes import axes_or_new
 from memsolve.solvers import Solution
 

@@ -6,7 +6,8 @@ from dataclasses import dataclass, field
 import numpy as np
 
 from memsolve._checks import Array
-from memsolve.crossbar._memory import ComputationalMemory, MemoryFaultError
+from memsolve.crossbar import ComputationalMemory
+from memsolve.crossbar.internal import MemoryFaultError
 from memsolve.solvers._vectors import divide
 from memsolve.solvers._work import VectorTally
 

@@ -3,7 +3,7 @@
 from dataclasses import dataclass, field
 
 from memsolve._checks import Array
-from memsolve.crossbar._memory import Counters
+from memsolve.crossbar.internal import Counters
 
 
 class VectorTally:

@@ -48,12 +48,19 @@ class Device(ABC):
     #: Whether devices land off target on average, so that a crossbar must measure their gain.
     _has_gain_error: ClassVar[bool] = False
 
+    #: The devices that can be saved. A subclass registers itself with ``kind="name"``.
+    _kinds: ClassVar[dict[str, type["Device"]]] = {}
+
     if TYPE_CHECKING:
 
         @property
         def max_conductance(self) -> float: ...
         @property
         def drift_onset(self) -> float: ...
+
+    def __init_subclass__(cls, *, kind: str | None = None) -> None:
+        if kind:
+            Device._kinds[kind] = cls
 
     def __post_init__(self) -> None:
         self._check(_checks.number, "stuck_at_set", "stuck_at_reset", high=1)
@@ -120,6 +127,10 @@ class Device(ABC):
 
     def _read_curve(self) -> ReadCurve:
         return ReadCurve()
+
+    def _floor(self) -> float:
+        """The lowest target that a device can reach, on which both devices of a pair sit."""
+        return 0.0
 
     def _target_range(self) -> tuple[float, float]:
         return 0.0, self.max_conductance

@@ -30,7 +30,7 @@ class _Fit(NamedTuple):
 
 
 @dataclass(frozen=True, kw_only=True, eq=False, repr=False)
-class MeasuredDevice(UniformlyAgeingDevice):
+class MeasuredDevice(UniformlyAgeingDevice, kind="measured"):
     """A device that resamples measured errors. `fit_device` makes one."""
 
     targets: Array = field(repr=False)
@@ -116,6 +116,9 @@ class MeasuredDevice(UniformlyAgeingDevice):
         within = draws.uniform(Channel.WRITE) * np.diff(fit.level_starts)[level]
         residual = fit.residuals[fit.level_starts[level] + within.astype(np.intp)]
         return Written(np.maximum(mean + spread * residual, 0).astype(np.float32))
+
+    def _floor(self) -> float:
+        return float(self.targets[0])
 
     def _target_range(self) -> tuple[float, float]:
         slack = _RANGE_SLACK * (self.targets[-1] - self.targets[0])

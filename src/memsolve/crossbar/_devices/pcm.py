@@ -24,7 +24,7 @@ _MAX_CURRENT = 500.0  # µA
 
 
 @dataclass(frozen=True, kw_only=True, repr=False)
-class PCMDevice(UniformlyAgeingDevice):
+class PCMDevice(UniformlyAgeingDevice, kind="pcm"):
     """The paper's phase-change device. The manual gives the source of each default.
 
     `reset_conductance` and `current_spread` are calibrated to the paper's iteration counts.
@@ -156,6 +156,9 @@ class PCMDevice(UniformlyAgeingDevice):
         bottom, top = (float(alpha * f(voltage)) for voltage in self.read_window)
         # All curves meet where they were verified, or at the origin if the window starts there.
         return ReadCurve(bottom, top, VERIFY_VOLTAGE if bottom else 0.0, self.iv_spread)
+
+    def _floor(self) -> float:
+        return self.reset_conductance
 
     def _extreme_states(self) -> tuple[float, float]:
         return self.reset_conductance, SET_HEADROOM * self.max_conductance

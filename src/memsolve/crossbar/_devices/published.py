@@ -12,7 +12,7 @@ from memsolve.crossbar._noise import Channel, Draws
 
 
 @dataclass(frozen=True, kw_only=True, repr=False)
-class JoshiDevice(Device):
+class JoshiDevice(Device, kind="joshi"):
     """The PCM model of Nandakumar et al. (2019) and Joshi et al. (2020), valid for 0–25 µS.
 
     Programming error, drift and read noise all depend on the conductance. The published read
@@ -69,7 +69,7 @@ class JoshiDevice(Device):
 
 
 @dataclass(frozen=True, kw_only=True, repr=False)
-class HermesDevice(UniformlyAgeingDevice):
+class HermesDevice(UniformlyAgeingDevice, kind="hermes"):
     """IBM's HERMES chip (Le Gallo et al., 2023), one device per weight, valid for 0–10.35 µS.
 
     Only the programming error is the published one. Read noise and drift are off unless you

@@ -1,0 +1,1 @@
+"""What arrays of devices are built from: cells, converters, readouts and calibration."""

@@ -1,0 +1,146 @@
+"""Memories made of other memories."""
+
+from abc import abstractmethod
+from collections.abc import Iterator
+from typing import Any, NamedTuple, Self
+
+import numpy as np
+import scipy.sparse as sp
+
+from memsolve import _checks
+from memsolve._checks import Array, Matrix
+from memsolve._display import Summarised
+from memsolve.crossbar._interface.counters import Counters
+from memsolve.crossbar._interface.description import Description
+from memsolve.crossbar._interface.memory import ComputationalMemory
+from memsolve.crossbar._interface.parts import check_memory, describe_whole, hardware_events
+from memsolve.crossbar._saving.archive import State
+from memsolve.crossbar._saving.states import SavableMemory, capture, restore
+
+
+class Part(NamedTuple):
+    """A programmed memory, and where its first entry lies in the whole matrix."""
+
+    memory: ComputationalMemory
+    row: int = 0
+    column: int = 0
+
+
+class CompositeMemory(Summarised, SavableMemory):
+    """A matrix stored as a sum of parts, each in a fresh memory like a template."""
+
+    _borrows_arguments = _counts_own_events = True
+
+    def __init__(self, memory: ComputationalMemory) -> None:
+        check_memory(memory)
+        self._template = memory._spawn(0)
+        self._parts: list[Part] = []
+        self._spawned = 0
+
+    @property
+    def parts(self) -> tuple[ComputationalMemory, ...]:
+        """The memories that hold the matrix."""
+        return tuple(part.memory for part in self._parts)
+
+    @property
+    def device_count(self) -> int:
+        """The devices in all parts."""
+        return self.describe().devices
+
+    @property
+    def counters(self) -> Counters:
+        """The calls of this memory, and the hardware events of all its parts."""
+        return sum((hardware_events(memory) for memory in self.parts), super().counters)
+
+    def wait(self, seconds: float) -> None:
+        """Let all parts drift for `seconds`."""
+        super().wait(seconds)
+        for memory in self.parts:
+            memory.wait(seconds)
+
+    def _summary(self) -> tuple[str, dict[str, str]]:
+        options = "".join(f", {name}={value!r}" for name, value in self._options().items())
+        size = f"{self.shape[0]:,} × {self.shape[1]:,} in {len(self._parts):,} parts"
+        rows = {"matrix": f"{size}, on {self.device_count:,} devices"}
+        title = f"{type(self).__name__}({self._template!r}{options})"
+        return title, rows if self._is_programmed else {}
+
+    @abstractmethod
+    def _split(self, matrix: Matrix, blanks: Iterator[ComputationalMemory]) -> Iterator[Part]:
+        """Program as many `blanks` as the matrix needs."""
+
+    @abstractmethod
+    def _options(self) -> dict[str, Any]:
+        """The constructor's arguments after the template."""
+
+    def _reserve(self, entries: int) -> int | None:
+        return self._template._reserve(entries)
+
+    def _program(self, matrix: Matrix) -> None:
+        blanks = map(self._template._spawn, range(self._spawned, 2**62))
+        parts = list(self._split(matrix, blanks))
+        for memory in self.parts:
+            self._tally.update(vars(hardware_events(memory)))
+        self._parts = parts
+        self._spawned += len(parts)
+
+    def _matvec(self, vector: Array) -> Array:
+        return self._matmat(vector)
+
+    def _matmat(self, block: Array) -> Array:
+        total = np.zeros((self.shape[0], *block.shape[1:]), order="F")
+        for memory, row, column in self._parts:
+            rows, columns = memory.shape
+            total[row : row + rows] += memory._multiply(block[column : column + columns])
+        return total
+
+    def _rmatvec(self, vector: Array) -> Array:
+        return self._rmatmat(vector)
+
+    def _rmatmat(self, block: Array) -> Array:
+        total = np.zeros((self.shape[1], *block.shape[1:]), order="F")
+        for memory, row, column in self._parts:
+            rows, columns = memory.shape
+            total[column : column + columns] += memory._multiply(block[row : row + rows], True)
+        return total
+
+    def _read_back(self, pattern: Any) -> Any:
+        readings = [(np.empty(0), np.empty(0, int), np.empty(0, int))]
+        for memory, row, column in self._parts:
+            within = pattern[row : row + memory.shape[0], column : column + memory.shape[1]]
+            part = memory._read_back(within).tocoo()
+            readings.append((part.data, row + part.row.astype(int), column + part.col.astype(int)))
+        values, rows, columns = map(np.concatenate, zip(*readings, strict=True))
+        return sp.csr_array((values, (rows, columns)), shape=self.shape)
+
+    def _describe(self) -> Description:
+        return describe_whole(self._template, (memory.describe() for memory in self.parts))
+
+    def _calibrate(self) -> None:
+        for memory in self.parts:
+            memory.calibrate()
+
+    def _spawn(self, index: int) -> Self:
+        return type(self)(self._template._spawn(index), **self._options())
+
+    def _state(self) -> State:
+        return {
+            "template": capture(self._template),
+            "options": self._options(),
+            "spawned": self._spawned,
+            "parts": [(capture(memory), row, column) for memory, row, column in self._parts],
+        }
+
+    @classmethod
+    def _from_state(cls, state: State) -> Self:
+        template = restore(state["template"])
+        composite = cls(template, **state["options"])
+        composite._template = template
+        composite._spawned = _checks.integer("spawned", state["spawned"], len(state["parts"]))
+        for saved, *corner in state["parts"]:
+            memory = restore(saved)
+            memory._require_matrix()
+            room = np.subtract(state["shape"], memory.shape)
+            row, column = map(_checks.integer, ("row", "column"), corner, (0, 0), room)
+            composite._parts.append(Part(memory, row, column))
+        return composite

@@ -1,0 +1,1 @@
+"""What every memory is to its users: products, counters and a description of itself."""

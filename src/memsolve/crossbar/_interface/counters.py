@@ -1,0 +1,49 @@
+"""What a memory has done so far."""
+
+from dataclasses import dataclass
+from operator import add, sub
+
+
+@dataclass(frozen=True)
+class Counters:
+    """A snapshot of a memory's activity. Subtract two to get the activity between them.
+
+    The first four count calls, and every memory has them. The rest count hardware events,
+    summed over all the arrays of a memory, and are zero where it has no such hardware.
+
+    Attributes
+    ----------
+    programs, matvecs, calibrations : int
+        Matrices programmed, products with one real vector, and calibrations.
+    rmatvecs : int
+        Those of `matvecs` that were with the transpose.
+    devices_programmed, pulses : int
+        Devices written, and the program-and-verify steps that took.
+    device_reads : int
+        Times a device carried a read current.
+    read_cycles : int
+        Read steps of one array: a step reads one device if serial and all if parallel.
+    input_conversions, output_conversions : int
+        Uses of the DAC and of the ADC.
+    clipped_inputs, clipped_outputs : int
+        Conversions whose value lay beyond the converter's range.
+    """
+
+    programs: int = 0
+    matvecs: int = 0
+    calibrations: int = 0
+    devices_programmed: int = 0
+    pulses: int = 0
+    device_reads: int = 0
+    read_cycles: int = 0
+    input_conversions: int = 0
+    output_conversions: int = 0
+    clipped_inputs: int = 0
+    clipped_outputs: int = 0
+    rmatvecs: int = 0
+
+    def __add__(self, other: "Counters") -> "Counters":
+        return Counters(*map(add, vars(self).values(), vars(other).values()))
+
+    def __sub__(self, other: "Counters") -> "Counters":
+        return Counters(*map(sub, vars(self).values(), vars(other).values()))

@@ -1,0 +1,98 @@
+"""What a memory is made of, in the terms in which it is priced."""
+
+from dataclasses import dataclass, field
+from typing import Literal
+
+from memsolve import _checks
+from memsolve.crossbar._interface.counters import Counters
+
+_READOUTS = ("serial", "parallel", "digital")
+
+
+@dataclass(frozen=True, kw_only=True)
+class Description:
+    """The hardware of a memory, as `describe` returns it and `memsolve.cost` prices it.
+
+    A backend of your own returns one from ``_describe``, with the parameters that apply to it.
+
+    Parameters
+    ----------
+    readout : {"serial", "parallel", "digital"} or None
+        A product reads one device at a time, reads all at once, or is made of integer
+        multiply-adds. None is hardware of unknown make, which counts as free.
+    devices : int
+        The devices that hold the matrix.
+    entries : int
+        The non-zero entries that are stored. A digital product takes a multiply-add for each.
+    dac_bits, adc_bits : int or None
+        The widths of an input and of a converted output. None does not round.
+    entry_bits : int or None
+        The width of a stored entry, if the readout is digital.
+
+    Attributes
+    ----------
+    name : str
+        The class of the arrays.
+    shape : (int, int)
+        That of the programmed matrix.
+    ages : bool
+        Whether the arrays have a ``wait`` of their own.
+    parts : tuple of Description or None
+        Of a memory made of others, such as tiles: each of its arrays, however deeply nested.
+
+    Examples
+    --------
+    >>> from memsolve.crossbar import PCMCrossbar, TiledMemory
+    >>> tiles = TiledMemory(PCMCrossbar(rng=0), (2, 2)).program([[1, 2, 3], [0, 4, 0]])
+    >>> description = tiles.describe()
+    >>> description.readout, description.devices, [part.shape for part in description.parts]
+    ('serial', 16, [(2, 2), (2, 1)])
+    """
+
+    readout: Literal["serial", "parallel", "digital"] | None = None
+    devices: int = 0
+    entries: int = 0
+    dac_bits: int | None = None
+    adc_bits: int | None = None
+    entry_bits: int | None = None
+    name: str = ""
+    shape: tuple[int, int] = (0, 0)
+    ages: bool = False
+    parts: "tuple[Description, ...] | None" = field(default=None, repr=False)
+
+    def __post_init__(self) -> None:
+        if self.readout is not None:
+            _checks.choice("readout", self.readout, _READOUTS)
+        for name in ("devices", "entries"):
+            object.__setattr__(self, name, _checks.integer(name, getattr(self, name), 0))
+        for name in ("dac_bits", "adc_bits", "entry_bits"):
+            if (bits := getattr(self, name)) is not None:
+                object.__setattr__(self, name, _checks.integer(name, bits, 1, 64))
+        if self.readout == "digital" and not (self.entry_bits and self.dac_bits):
+            raise ValueError("a digital readout is priced by its entry_bits and its dac_bits")
+
+    @property
+    def arrays(self) -> "tuple[Description, ...]":
+        """The parts, or else this one array."""
+        return (self,) if self.parts is None else self.parts
+
+    @property
+    def is_analog(self) -> bool:
+        """Whether products are read from devices, through converters."""
+        return self.readout in ("serial", "parallel")
+
+
+def events_of_products(description: Description, count: int, *, transposed: bool) -> Counters:
+    """Return what `count` products take, on arrays that read each device once for each."""
+    total = Counters()
+    for array in description.arrays if description.is_analog else ():
+        reads = array.devices * count
+        outputs, inputs = array.shape[::-1] if transposed else array.shape
+        is_serial = array.readout == "serial"
+        total += Counters(
+            device_reads=reads,
+            read_cycles=reads if is_serial else count,
+            input_conversions=reads if is_serial else inputs * count,
+            output_conversions=reads if is_serial else outputs * count,
+        )
+    return total

@@ -1,0 +1,62 @@
+"""What a memory made of others, or a study of one, may ask of it beyond its public methods."""
+
+from collections.abc import Iterable
+from contextvars import ContextVar
+from dataclasses import replace
+from typing import Any
+
+from memsolve._checks import Array
+from memsolve.crossbar._interface.counters import Counters
+from memsolve.crossbar._interface.description import Description
+from memsolve.crossbar._interface.memory import ComputationalMemory
+
+#: True during a read-back. That belongs to programming, and so comes before any ``age=``.
+is_reading_back = ContextVar("is_reading_back", default=False)
+
+
+def check_memory(memory: Any) -> ComputationalMemory:
+    if not isinstance(memory, ComputationalMemory):
+        raise TypeError(
+            f"memory must be a ComputationalMemory, such as PCMCrossbar(), not {memory!r}"
+        )
+    return memory
+
+
+def spawn(template: ComputationalMemory, index: int) -> ComputationalMemory:
+    """Return an unprogrammed memory like `template`, with the noise of part `index`."""
+    return template._spawn(index)
+
+
+def reserve(memory: ComputationalMemory, entries: int) -> int | None:
+    """Return the devices that `entries` non-zeros take, or raise if there is no room for them."""
+    return memory._reserve(entries)
+
+
+def multiply(memory: ComputationalMemory, operand: Array, transposed: bool = False) -> Array:
+    """Multiply with a real operand that has been checked already."""
+    return memory._multiply(operand, transposed)
+
+
+def read_back(memory: ComputationalMemory, pattern: Any) -> Any:
+    """Return one noisy reading of the CSR array `pattern`, which has just been programmed."""
+    token = is_reading_back.set(True)
+    try:
+        return memory._read_back(pattern)
+    finally:
+        is_reading_back.reset(token)
+
+
+def hardware_events(memory: ComputationalMemory) -> Counters:
+    """Return the counters that add up over the parts of a memory."""
+    return replace(memory.counters, programs=0, matvecs=0, rmatvecs=0, calibrations=0)
+
+
+def describe_whole(template: ComputationalMemory, parts: Iterable[Description]) -> Description:
+    """Describe a memory made of `parts`, which are all like `template`."""
+    arrays = tuple(array for part in parts for array in part.arrays)
+    return replace(
+        arrays[0] if arrays else template.describe(),
+        devices=sum(array.devices for array in arrays),
+        entries=sum(array.entries for array in arrays),
+        parts=arrays,
+    )

@@ -1,0 +1,1 @@
+"""Memories that hold a matrix themselves, one kind to a file."""

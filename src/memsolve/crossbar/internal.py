@@ -1,0 +1,32 @@
+"""What the other packages of memsolve may use of this one, beside its public names."""
+
+from memsolve.crossbar._devices.base import Device
+from memsolve.crossbar._interface.counters import Counters
+from memsolve.crossbar._interface.memory import MemoryFaultError
+from memsolve.crossbar._interface.parts import (
+    check_memory,
+    describe_whole,
+    hardware_events,
+    multiply,
+    read_back,
+    reserve,
+    spawn,
+)
+from memsolve.crossbar._kernels.host import dense_product
+from memsolve.crossbar._saving.states import capture, restore
+
+__all__ = [
+    "Counters",
+    "Device",
+    "MemoryFaultError",
+    "capture",
+    "check_memory",
+    "dense_product",
+    "describe_whole",
+    "hardware_events",
+    "multiply",
+    "read_back",
+    "reserve",
+    "restore",
+    "spawn",
+]

@@ -1,0 +1,1 @@
+"""Inner solvers, which propose corrections from the memory's products alone."""

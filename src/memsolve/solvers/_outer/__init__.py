@@ -1,0 +1,1 @@
+"""Outer methods, which turn those corrections into an exact solution."""

@@ -1,0 +1,1 @@
+"""What is done once for a matrix: it is checked, approximated, scaled, split and programmed."""
