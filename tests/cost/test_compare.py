@@ -103,7 +103,7 @@ def test_a_loss_is_called_a_loss():
     comparison = cost.compare(Solver(A, rng=0), B)  # a serial readout takes seconds
     assert comparison.best.time_gain < 1
     assert comparison.best.time_payback == math.inf
-    assert f"loses {1 / comparison.best.time_gain:,.0f}× in time" in repr(comparison)
+    assert f"loses {1 / comparison.time_gain:,.0f}× in time" in repr(comparison)
     assert repr(comparison).startswith("Model estimate")
 
 

@@ -230,7 +230,7 @@ def test_runs_that_do_not_belong_together_are_refused():
         cost.estimate(short_run(crossbar())[0], solution)
     with pytest.raises(ValueError, match="has a parallel readout"):
         cost.estimate(solver, solution, cost.TEN_ARRAYS)
-    with pytest.raises(TypeError, match=r"Hardware\(host="):
+    with pytest.raises(TypeError, match=r"PROTOTYPE, host="):
         cost.estimate(solver, solution, cost.GPU)
     with pytest.raises(TypeError, match="solver must be"):
         cost.estimate(solution, solver)

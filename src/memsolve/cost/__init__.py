@@ -1,6 +1,7 @@
 """Model estimates of energy and time, from the counts of a real run. Nothing here is measured."""
 
-from memsolve.cost._compare import Comparison, compare
+from memsolve.cost._compare import compare
+from memsolve.cost._comparison import Comparison
 from memsolve.cost._estimate import estimate
 from memsolve.cost._hardware import CPU, GPU, PROTOTYPE, TEN_ARRAYS, Hardware, Host
 from memsolve.cost._report import Estimate

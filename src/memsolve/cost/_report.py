@@ -5,6 +5,7 @@ from collections.abc import Iterable, Iterator, Mapping
 from dataclasses import dataclass
 from typing import NamedTuple
 
+from memsolve._sealed import Sealed
 from memsolve.cost._hardware import Hardware
 
 _PREFIXES = ("f", "p", "n", "µ", "m", "", "k", "M", "G")
@@ -21,7 +22,7 @@ def total(costs: Iterable[Cost]) -> Cost:
     return Cost(*map(math.fsum, zip(*costs, strict=True)))
 
 
-class Parts(Mapping[str, Cost]):
+class Parts(Sealed, Mapping[str, Cost]):
     """A read-only mapping that, unlike a mapping proxy, can be pickled."""
 
     def __init__(self, costs: Mapping[str, Cost]) -> None:

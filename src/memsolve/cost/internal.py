@@ -1,5 +1,10 @@
-"""What the other packages of memsolve may use of this one, beside its public names."""
+"""What the other packages of memsolve may use of this one, beside its public names.
 
+To judge many runs of one problem, call `run_rivals` once and `Rivals.gain` for each run.
+"""
+
+from memsolve.cost._comparison import ledger_of, parts_of
 from memsolve.cost._report import with_unit
+from memsolve.cost._rivals.survey import Rivals, run_rivals
 
-__all__ = ["with_unit"]
+__all__ = ["Rivals", "ledger_of", "parts_of", "run_rivals", "with_unit"]

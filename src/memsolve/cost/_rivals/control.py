@@ -1,0 +1,45 @@
+"""The control: our own scaling and outer method, without the memory."""
+
+from collections.abc import Callable
+from dataclasses import replace
+
+from memsolve.cost._digital import Load, vector_load
+from memsolve.cost._estimate import scaling_load
+from memsolve.cost._rivals.problem import QUICK_STEPS, QUICK_TRAFFIC, STOPPED, Problem, Run
+from memsolve.solvers import Solution, Status
+from memsolve.solvers.internal import Engine, Request
+
+CONTROL = "control (no memory)"
+
+
+def run_control(problem: Problem) -> Run:
+    return run_own_method(problem, CONTROL, problem.engine, problem.engine.run_control, Load())
+
+
+def run_own_method(
+    problem: Problem,
+    name: str,
+    engine: Engine,
+    method: Callable[[Request], Solution],
+    inner_product: Load,
+) -> Run:
+    """Run one of our solvers on the host, for ever longer, until it ends or is hopeless."""
+    request, note = problem.request, ""
+    steps = int(min(QUICK_STEPS, max(100, QUICK_TRAFFIC / max(1, problem.product.traffic))))
+    while True:
+        solution = method(replace(request, maxiter=min(steps, request.maxiter)))
+        operations = solution.work.vector_operations
+        loads = (
+            problem.product.times(solution.digital_matvecs),
+            inner_product.times(solution.analog_matvecs),
+            vector_load(operations, solution.x.dtype),
+        )
+        if Status.MAX_ITERATIONS not in solution.statuses or steps >= request.maxiter:
+            break
+        if problem.budget.is_spent([load.times(1 / len(request.b)) for load in loads]):
+            note = STOPPED
+            break
+        steps *= 4
+    residuals = solution.residuals.reshape(len(solution.residuals), -1).max(axis=1)
+    counts = solution.digital_matvecs, operations
+    return Run(name, solution.converged, residuals, *counts, (scaling_load(engine),), loads, note)
