@@ -2,7 +2,14 @@ import numpy as np
 import pytest
 import scipy.sparse as sp
 
-from memsolve.crossbar import IdealMemory, PCMCrossbar, PCMDevice, SlicedMemory, TiledMemory
+from memsolve.crossbar import (
+    ComputationalMemory,
+    IdealMemory,
+    PCMCrossbar,
+    PCMDevice,
+    SlicedMemory,
+    TiledMemory,
+)
 
 RNG = np.random.default_rng(0)
 A, X = RNG.uniform(-1, 1, (100, 100)), RNG.normal(size=(100, 8))
@@ -82,3 +89,31 @@ def test_the_device_limit_counts_all_parts():
     memory = PCMCrossbar(max_devices=50_000)
     with pytest.raises(ValueError, match="80,000 devices"):
         SlicedMemory(TiledMemory(memory, (10, 10)), 2).program(A)
+
+
+def test_parallel_slices_are_read_back_a_column_at_a_time():
+    first, second = SlicedMemory(PCMCrossbar(readout="parallel", rng=0), 2).program(A).parts
+    by_hand = PCMCrossbar(readout="parallel", rng=0).program(A)
+    by_hand @ np.eye(100)
+    assert (first.clock, second.clock) == (pytest.approx(by_hand.clock), 0)
+    for name in ("read_cycles", "output_conversions"):
+        assert getattr(first.counters, name) == getattr(by_hand.counters, name)
+
+
+def test_slices_of_a_wrapped_crossbar_are_read_back_before_they_age():
+    class Wrapped(ComputationalMemory):
+        def __init__(self, **settings):
+            self.chip = PCMCrossbar(readout="parallel", rng=0, **settings)
+
+        def _program(self, matrix):
+            self.chip.program(matrix)
+
+        def _matvec(self, vector):
+            return self.chip @ vector
+
+        def wait(self, seconds):
+            self.chip.wait(seconds)
+
+    aged, waited = SlicedMemory(Wrapped(age=1e5)).program(A), SlicedMemory(Wrapped()).program(A)
+    waited.wait(1e5)
+    np.testing.assert_allclose(aged @ X, waited @ X, rtol=1e-6)

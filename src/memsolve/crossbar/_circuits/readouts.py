@@ -11,12 +11,13 @@ from numpy import float32
 
 from memsolve._checks import Array
 from memsolve.crossbar._circuits.array import DeviceArray
+from memsolve.crossbar._circuits.buffers import aligned, row_runs, transposed_blocks
+from memsolve.crossbar._circuits.moments import DenseMoments, Moments, SparseMoments
 from memsolve.crossbar._devices.base import Device
-from memsolve.crossbar._kernels import batches, parallel
+from memsolve.crossbar._kernels import parallel
 from memsolve.crossbar._kernels.cells import SLOPE_UNIT, ReadModel
 from memsolve.crossbar._kernels.chunks import run_kernel
 from memsolve.crossbar._kernels.converters import convert_inputs, convert_sums
-from memsolve.crossbar._kernels.intrinsics import LANES
 from memsolve.crossbar._kernels.serial import SerialConverter, read_serially
 from memsolve.crossbar._noise import NoiseStream
 
@@ -37,7 +38,7 @@ class Converter(NamedTuple):
 
     def convert_inputs(self, vectors: Array) -> tuple[Array, Array, int]:
         """Return vectors in units of their full scales, those scales, and the clip count."""
-        out, scales = _aligned(vectors.shape, float32), np.empty(len(vectors))
+        out, scales = aligned(vectors.shape, float32), np.empty(len(vectors))
         return out, scales, convert_inputs(vectors, *self.signed_terms, out, scales)
 
 
@@ -52,7 +53,7 @@ class Readout(ABC):
     def __post_init__(self) -> None:
         self._curve = self.device._read_curve()
         self._phases = 2 if self._curve.bottom else 1
-        self._runs = _row_runs(self.array.row_starts, entries=2048)
+        self._runs = row_runs(self.array.row_starts, entries=2048)
         self._longest_run = int(np.diff(self.array.row_starts[self._runs]).max())
 
     def __reduce__(self) -> tuple[Any, ...]:
@@ -65,7 +66,13 @@ class Readout(ABC):
 
     @abstractmethod
     def read(
-        self, inputs: Array, gains: Array, clock: float, stream: NoiseStream, tally: Counter[str]
+        self,
+        inputs: Array,
+        gains: Array,
+        clock: float,
+        stream: NoiseStream,
+        tally: Counter[str],
+        transposed: bool = False,
     ) -> Array:
         """Return gain·Σ G·input, with G in µS, for each row of `inputs` and its gain."""
 
@@ -87,11 +94,15 @@ class SerialReadout(Readout):
         if bits:
             full_scale = full_scale or self.device._extreme_states()[1] * self._curve.top
             step = full_scale / (2**bits - 1)
-            self._converter = SerialConverter(True, float32(0), float32(2**bits - 1))
+            self._converter = SerialConverter(True, float32(2**bits - 1))
         else:
             step = 1.0
-            limits = (0, full_scale) if full_scale else (-_NO_LIMIT, _NO_LIMIT)
-            self._converter = SerialConverter(False, float32(limits[0]), float32(limits[1]))
+            self._converter = SerialConverter(False, float32(full_scale or _NO_LIMIT))
+        runs, array = len(self._runs) - 1, self.array
+        self._blocks = (
+            np.arange(runs + 1, dtype=np.int64),
+            transposed_blocks(runs, len(array.columns), array.column_count),
+        )
         self._in_steps = self._model(step)
         self._step_conductance = step / (self._curve.top - self._curve.bottom)
 
@@ -100,27 +111,34 @@ class SerialReadout(Readout):
         return self._phases * self.array.device_count * READ_CYCLE
 
     def read(
-        self, inputs: Array, gains: Array, clock: float, stream: NoiseStream, tally: Counter[str]
+        self,
+        inputs: Array,
+        gains: Array,
+        clock: float,
+        stream: NoiseStream,
+        tally: Counter[str],
+        transposed: bool = False,
     ) -> Array:
         array, count = self.array, len(inputs)
         times = clock + self.duration * np.arange(count)
-        sums, clipped = np.empty((count, array.row_count)), np.zeros(1, np.int64)
+        blocks, clipped = self._blocks[transposed], np.zeros(1, np.int64)
+        shape = (len(blocks) - 1, array.column_count) if transposed else (1, array.row_count)
+        sums = np.zeros((count, *shape))
         run_kernel(
             read_serially,
-            (len(self._runs) - 1) * count,
+            (len(blocks) - 1) * count,
             array.device_count * count,
-            *(self._runs, self._longest_run, array.row_starts, array.columns, array.cells),
+            *(blocks, self._runs, self._longest_run, array.row_starts, array.columns, array.cells),
             *(self._in_steps, self._converter, stream.seed, stream.advance(count)),
             self.device._log_age(times),
             np.full(count, self.device._noise_growth(times)),
-            *(inputs, sums, clipped),
+            *(inputs, transposed, sums, clipped),
         )
         reads = self._phases * array.device_count * count
         for event in ("device_reads", "read_cycles", "input_conversions", "output_conversions"):
             tally[event] += reads
         tally["clipped_outputs"] += int(clipped[0])
-        sums *= (gains * self._step_conductance)[:, None]
-        return sums
+        return sums.sum(axis=1) * (gains * self._step_conductance)[:, None]
 
 
 class ParallelReadout(Readout):
@@ -128,8 +146,8 @@ class ParallelReadout(Readout):
 
     #: Drift is followed in steps of this in ln t, which change a conductance by about 1e-5.
     _AGE_STEP = 2.0**-12
-    #: Dense moments are faster from this density on, and from this many vectors on, panels.
-    _DENSE_FROM, _PANELS_FROM = 0.25, 6
+    #: Dense moments are faster from this density on.
+    _DENSE_FROM = 0.25
 
     def __post_init__(self) -> None:
         super().__post_init__()
@@ -138,15 +156,13 @@ class ParallelReadout(Readout):
         self._is_dense = entries >= self._DENSE_FROM * array.row_count * array.column_count
         self._read_model = self._model()
         self._moments_age = math.nan
-        if self._is_dense:
-            self._rows = math.ceil(array.row_count / parallel.TILE_ROWS) * parallel.TILE_ROWS
-            rows_per_chunk = parallel.TILE_ROWS * max(8, 16384 // array.column_count)
-            self._chunks = np.r_[0 : self._rows : rows_per_chunk, self._rows]
-            shape: tuple[int, ...] = (self._rows, array.column_count)
-        else:
-            self._rows, shape = array.row_count, (entries,)
-            self._chunks = _row_runs(array.row_starts, entries=16384)
-        self._moments = _aligned_zeros(shape, float32), _aligned_zeros(shape, np.uint16)
+        self._moments: Moments = (
+            DenseMoments((array.row_count, array.column_count), self._read_model)
+            if self._is_dense
+            else SparseMoments(
+                array.row_starts, array.columns, array.column_count, self._read_model
+            )
+        )
         self._settle(0.0)
 
     @property
@@ -157,13 +173,19 @@ class ParallelReadout(Readout):
         return round(super().log_age(clock) / self._AGE_STEP) * self._AGE_STEP
 
     def read(
-        self, inputs: Array, gains: Array, clock: float, stream: NoiseStream, tally: Counter[str]
+        self,
+        inputs: Array,
+        gains: Array,
+        clock: float,
+        stream: NoiseStream,
+        tally: Counter[str],
+        transposed: bool = False,
     ) -> Array:
         array, count = self.array, len(inputs)
         self._settle(self.log_age(clock))
-        outputs = np.empty((count, array.row_count))
+        outputs = np.empty((count, array.column_count if transposed else array.row_count))
         clipped = convert_sums(
-            self._sum(inputs),
+            self._moments.sums(inputs, transposed=transposed),
             *(float(self.device._noise_growth(clock)), stream.seed, stream.advance(count)),
             *(*self.adc.signed_terms, gains / (self._curve.top - self._curve.bottom), outputs),
         )
@@ -185,57 +207,9 @@ class ParallelReadout(Readout):
             array.device_count,
             *(self._runs, self._longest_run, array.row_starts, array.columns, array.cells),
             *(self._read_model, log_age, array.column_count if self._is_dense else 0),
-            *(moment.reshape(-1) for moment in self._moments),
+            *(self._moments.means.reshape(-1), self._moments.variances.reshape(-1)),
         )
         self._moments_age = log_age
 
-    def _sum(self, inputs: Array) -> Array:
-        count = len(inputs)
-        sums = np.empty((count, 2, self._rows), float32)
-        drives: tuple[Array, Any]
-        if count >= self._PANELS_FROM:
-            panels = _aligned_zeros((-(-count // LANES), inputs.shape[1], LANES), float32)
-            batches.pack_panels(inputs, panels)
-            kernel = batches.sum_dense_panels if self._is_dense else batches.sum_sparse_panels
-            drives = panels, self._powers(panels)
-        elif self._is_dense:
-            kernel, drives = parallel.sum_dense, (inputs, self._powers(inputs))
-        else:
-            kernel, drives = parallel.sum_sparse, (inputs, self._read_model)
-        wiring = () if self._is_dense else (self.array.row_starts, self.array.columns)
-        run_kernel(
-            kernel,
-            len(self._chunks) - 1,
-            self._moments[0].size * count / (5 if self._is_dense else 1),
-            *(self._chunks, *wiring, *self._moments, *drives, sums),
-        )
-        return sums
-
-    def _powers(self, inputs: Array) -> Array:
-        powers = _aligned(inputs.shape, float32)
-        parallel.fill_powers(self._read_model, inputs.reshape(-1), powers.reshape(-1))
-        return powers
-
 
 READOUTS: dict[str, type[Readout]] = {"serial": SerialReadout, "parallel": ParallelReadout}
-
-
-def _row_runs(row_starts: Array, *, entries: int) -> Array:
-    """Return the boundaries of runs of whole rows with about `entries` entries each."""
-    cuts = np.searchsorted(row_starts, np.arange(0, row_starts[-1], entries))
-    return np.unique(np.r_[0, cuts, len(row_starts) - 1])
-
-
-def _aligned(shape: tuple[int, ...], dtype: Any) -> Array:
-    """An empty array that starts on a cache line, so that no vector load straddles two."""
-    size = math.prod(shape) * np.dtype(dtype).itemsize
-    if size < 4096:
-        return np.empty(shape, dtype)
-    raw = np.empty(size + 64, np.uint8)
-    return np.ndarray(shape, dtype, raw.data, -raw.ctypes.data % 64)
-
-
-def _aligned_zeros(shape: tuple[int, ...], dtype: Any) -> Array:
-    array = _aligned(shape, dtype)
-    array.fill(0)
-    return array

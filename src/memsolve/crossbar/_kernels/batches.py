@@ -38,24 +38,37 @@ def sum_dense_panels(
     variances: Array,
     inputs: Array,
     powers: Array,
+    transposed: bool,
     sums: Array,
 ) -> None:
     tile = np.empty((TILE_ROWS, LANES), float32)
-    widened = np.empty((TILE_ROWS, means.shape[1]), float32)
+    packed = np.empty((TILE_ROWS, inputs.shape[1]), float32)
     chunk = first_chunk(queue)
     while chunk >= 0:
-        for panel in range(len(inputs)):
-            for moment in range(2):
-                for row in range(chunk_rows[chunk], chunk_rows[chunk + 1], TILE_ROWS):
-                    if moment == 1:
-                        for line in range(TILE_ROWS):
-                            source, target = variances[row + line], widened[line]
-                            for i in range(len(source)):
-                                target[i] = widen(source[i])
-                    rows = widened if moment == 1 else means[row : row + TILE_ROWS]
+        for moment in range(2):
+            for row in range(chunk_rows[chunk], chunk_rows[chunk + 1], TILE_ROWS):
+                if transposed:
+                    _pack_columns(means, variances, moment, row, packed)
+                elif moment == 1:
+                    for line in range(TILE_ROWS):
+                        source, target = variances[row + line], packed[line]
+                        for i in range(len(source)):
+                            target[i] = widen(source[i])
+                rows = packed if transposed or moment == 1 else means[row : row + TILE_ROWS]
+                for panel in range(len(inputs)):
                     _multiply_tile(rows, powers[panel] if moment == 1 else inputs[panel], tile)
                     _unpack(tile, TILE_ROWS, sums, panel, moment, row)
         chunk = next_chunk(queue, chunk)
+
+
+@inline
+def _pack_columns(means: Array, variances: Array, moment: int, first: int, packed: Array) -> None:
+    for i in range(packed.shape[1]):
+        for line in range(TILE_ROWS):
+            column = np.uint64(
+                min(first + line, means.shape[1] - 1)
+            )  # the padding repeats the last
+            packed[line, i] = widen(variances[i, column]) if moment == 1 else means[i, column]
 
 
 @kernel

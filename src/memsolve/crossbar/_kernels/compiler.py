@@ -1,11 +1,12 @@
 """How kernels are compiled: on first use, without the GIL, and cached where possible."""
 
-import zlib
 from collections.abc import Callable
-from pathlib import Path
+from contextlib import suppress
 from typing import Any
 
 import numba
+
+from memsolve.crossbar._kernels.cache import FINGERPRINT, CheckedCache
 
 # Sums may be reordered to vectorise, but no operation is replaced by an approximation.
 _OPTIONS: dict[str, Any] = {
@@ -13,19 +14,28 @@ _OPTIONS: dict[str, Any] = {
     "error_model": "numpy",
     "no_cfunc_wrapper": True,
 }
-_SOURCES = sorted(Path(__file__).parent.glob("*.py"))
-_CHECKSUM = zlib.crc32(b"".join(path.read_bytes() for path in _SOURCES))
 
 
 def kernel(function: Callable[..., Any], **options: Any) -> Any:
     """Compile a function that Python calls."""
+    if numba.config.DISABLE_JIT:  # type: ignore[attr-defined]
+        return _Disabled()
+    function.__qualname__ += f"_{FINGERPRINT:08x}"  # which names its files in the cache
     options = _OPTIONS | {"nogil": True} | options
-    # Numba's cache misses edits to callees in other files, so its name covers them all.
-    function.__qualname__ += f"_{_CHECKSUM:08x}"
-    try:
-        return numba.njit(function, cache=True, **options)
-    except RuntimeError:  # no cache folder is writable
-        return numba.njit(function, **options)
+    compiled: Any = numba.njit(function, **options)
+    with suppress(RuntimeError):  # no cache folder is writable
+        compiled._cache = CheckedCache(function)
+    return compiled
+
+
+class _Disabled:
+    overloads = ()
+
+    def __call__(self, *arguments: Any) -> None:
+        raise RuntimeError(
+            "memsolve's kernels use machine instructions that Python lacks, so they cannot run "
+            "with NUMBA_DISABLE_JIT set; unset it, or set it to 0"
+        )
 
 
 def scalar_kernel(function: Callable[..., Any]) -> Any:

@@ -3,10 +3,9 @@
 import os
 from typing import Any
 
-import llvmlite.binding
 from llvmlite import ir
 from numba import extending, types
-from numba.core import cgutils
+from numba.core import cgutils, codegen, config
 from numba.extending import models, register_model
 
 # Untyped, since callers do not pass the first parameter of an intrinsic.
@@ -14,14 +13,16 @@ intrinsic: Any = extending.intrinsic
 
 
 def _has_wide_registers() -> bool:
-    try:
-        return bool(llvmlite.binding.get_host_cpu_features().get("avx512f"))
-    except RuntimeError:
-        return False
+    """Whether the processor that Numba compiles for, which need not be this one, has AVX-512."""
+    features = config.CPU_FEATURES  # type: ignore[attr-defined]
+    return "+avx512f" in (codegen.get_host_cpu_features() if features is None else features)
 
 
 #: Floats in one `Lanes` value: two registers, so that six values and an operand fit in all.
 LANES = 32 if _has_wide_registers() else 16
+_CAN_YIELD = os.name == "posix"
+#: All that compiled code takes from its surroundings, and so all that its cache must know.
+BAKED_IN = LANES, _CAN_YIELD
 _VECTOR = ir.VectorType(ir.FloatType(), LANES)
 
 
@@ -88,7 +89,7 @@ def yield_core(typing_context: Any) -> Any:
     """Offer the core to any other thread that wants it, where the system has a call for that."""
 
     def generate(context: Any, builder: Any, signature: Any, args: Any) -> None:
-        if os.name == "posix":
+        if _CAN_YIELD:
             kind = ir.FunctionType(cgutils.int32_t, [])
             builder.call(cgutils.get_or_insert_function(builder.module, kind, "sched_yield"), [])
 

@@ -219,17 +219,33 @@ class PCMCrossbar(Summarised, SavableMemory, kind="crossbar"):
     def _matvec(self, vector: Array) -> Array:
         return self._matmat(vector[:, None])[:, 0]
 
+    def _rmatvec(self, vector: Array) -> Array:
+        return self._rmatmat(vector[:, None])[:, 0]
+
+    def _rmatmat(self, block: Array) -> Array:
+        return self._convert_and_read(block, transposed=True)
+
     def _matmat(self, block: Array) -> Array:
+        return self._convert_and_read(block, transposed=False)
+
+    def _convert_and_read(self, block: Array, *, transposed: bool) -> Array:
         inputs, scales, clipped = self._dac.convert_inputs(np.ascontiguousarray(block.T))
         self._tally["clipped_inputs"] += clipped
-        products = self._read(self._readout, inputs, scales, self._tally)
+        products = self._read(self._readout, inputs, scales, self._tally, transposed)
         self._clock += self._readout.duration * len(inputs)
         return products.T
 
-    def _read(self, readout: Readout, inputs: Array, scales: Array, tally: Counter[str]) -> Array:
+    def _read(
+        self,
+        readout: Readout,
+        inputs: Array,
+        scales: Array,
+        tally: Counter[str],
+        transposed: bool = False,
+    ) -> Array:
         gains = scales * (readout.array.unit / (self._gains.drift * self._gains.programming))
         now = max(0.0, self._clock - self._settings.age) if is_reading_back.get() else self._clock
-        return readout.read(inputs, gains, now, self._stream, tally)
+        return readout.read(inputs, gains, now, self._stream, tally, transposed)
 
     def _calibrate(self) -> None:
         if self._settings.calibration_devices:
