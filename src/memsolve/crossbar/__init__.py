@@ -10,6 +10,7 @@ from memsolve.crossbar._interface.memory import ComputationalMemory
 from memsolve.crossbar._memories.fixed_point import FixedPointMemory
 from memsolve.crossbar._memories.ideal import IdealMemory
 from memsolve.crossbar._memories.pcm_crossbar import PCMCrossbar
+from memsolve.crossbar._wires.dissection import effective_conductance
 
 __all__ = [
     "ComputationalMemory",
@@ -22,5 +23,6 @@ __all__ = [
     "PCMDevice",
     "SlicedMemory",
     "TiledMemory",
+    "effective_conductance",
     "fit_device",
 ]
