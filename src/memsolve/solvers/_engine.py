@@ -39,7 +39,7 @@ class Engine:
             return drive(self._run_outer, self.system, self.exact, request, progress, self.id)
 
     def run_control(self, request: Request) -> Solution:
-        """Solve with the same scaling and outer method, and without the memory."""
+        """Solve with the same scaling and outer method, and with no memory or inner solver."""
         system = replace(self.system, analog=AnalogMatrix(None, 1.0))
         return replace(self, system=system).run(request)
 

@@ -1,11 +1,14 @@
 """What a solve returns."""
 
+import math
 from dataclasses import dataclass
 from enum import Enum
 
 from memsolve._checks import Array
 from memsolve._display import Summarised
 from memsolve.solvers._work import Work
+
+_USELESS = 0.9  # a product error at which the products are hardly better than zeros
 
 
 class ConvergenceWarning(RuntimeWarning):
@@ -74,6 +77,10 @@ class Solution(Summarised):
     work : Work
         The memory's counters for this solve alone, as ``work.memory``, and the digital
         ``work.vector_operations``. `memsolve.cost.estimate` prices them.
+    product_error : float
+        The error of the memory's products in this solve, relative to the part of the scaled
+        matrix that it holds: 0 for an ideal memory, and about 1 for a dead one. What `band` or
+        `approximation` leaves out is no part of it. NaN if the memory gave no product to judge.
     """
 
     x: Array
@@ -85,6 +92,7 @@ class Solution(Summarised):
     analog_matvecs: int
     fallback: bool
     work: Work
+    product_error: float = math.nan
 
     @property
     def status(self) -> Status:
@@ -104,6 +112,11 @@ class Solution(Summarised):
         rows["residual"] = f"{self.residual_norm:.2e}, from {self.residuals[0].max(initial=0):.2e}"
         rows["refinements"] = f"{self.refinements:,}"
         rows["products"] = f"{self.digital_matvecs:,} digital, {self.analog_matvecs:,} analog"
+        if not math.isnan(self.product_error):
+            verdict = ", so the memory added nothing" if self.product_error > _USELESS else ""
+            rows["product error"] = f"{self.product_error:.2g}{verdict}"
+        elif self.refinements and not self.analog_matvecs:
+            rows["product error"] = "none measured: the memory was not used, and added nothing"
         if self.fallback:
             rows["fallback"] = "the memory did not help, so the solve went on digitally"
         return f"Solution of {len(self.x):,} equations", rows

@@ -2,10 +2,11 @@
 
 from collections.abc import Callable
 from dataclasses import dataclass, field
+from typing import NamedTuple
 
 import numpy as np
 
-from memsolve._checks import Array
+from memsolve._checks import Array, Matrix
 from memsolve.crossbar import ComputationalMemory
 from memsolve.crossbar.internal import MemoryFaultError
 from memsolve.solvers._vectors import divide
@@ -29,6 +30,13 @@ class Scaling:
     def residual_weights(self) -> Array:
         """The factors that give a scaled residual the magnitudes of the caller's."""
         return 1 / np.abs(self.rows[self.order])
+
+
+class Sample(NamedTuple):
+    """A few rows of what was programmed, kept on the host to check the memory against."""
+
+    rows: Array
+    entries: Matrix
 
 
 @dataclass(frozen=True, eq=False)
@@ -72,6 +80,8 @@ class System:
     scaling: Scaling
     analog: AnalogMatrix
     is_hermitian: bool  # the scaled matrix, which then also has a positive diagonal
+    #: Present if the memory does not hold A, so that products with A cannot tell its error.
+    sample: Sample | None = None
 
     def multiply_scaled(self, vectors: Array) -> Array:
         self.analog.tally.add(2, vectors)

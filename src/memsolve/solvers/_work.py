@@ -30,8 +30,11 @@ class Work:
         What the memory did during this solve.
     vector_operations : int
         Digital operations on single vector entries, in the inner and the outer loop.
+    is_vector_work_complete : bool
+        False if a user's inner solver ran, whose own vector work cannot be counted.
     """
 
     memory: Counters
     vector_operations: int
     _solver_id: int = field(compare=False, repr=False)
+    is_vector_work_complete: bool = True

@@ -54,6 +54,8 @@ class Corrector:
 
         `goal` is a relative inner residual beyond which the caller has no use for accuracy.
         """
+        if self._analog.memory is None:  # the diagonal is then all there is, and it is 1
+            return residuals, residuals
         sizes = safe_norms(residuals)
         units = divide(residuals, sizes)
         stopping = Stopping(needs_definite=self._recovers)
@@ -77,6 +79,8 @@ class Corrector:
 
     def learn(self, corrections: Array, analog: Array, exact: Array) -> None:
         """Compare the memory's products of the last corrections with the exact ones."""
+        if self._analog.memory is None:
+            return
         lengths = safe_norms(corrections)
         error = float(norms(divide(analog - exact, lengths)).mean())
         without = norms(divide(self._analog.diagonal * corrections - exact, lengths)).mean()

@@ -8,6 +8,7 @@ import numpy as np
 from memsolve._checks import Array
 from memsolve._progress import progress_bar
 from memsolve.crossbar.internal import Counters
+from memsolve.solvers._meter import product_error
 from memsolve.solvers._outer.flexible import stack_height
 from memsolve.solvers._outer.iterates import Iterates
 from memsolve.solvers._request import Request
@@ -71,6 +72,7 @@ def drive(
         analog_matvecs=activity.matvecs,
         fallback=any(stack.fell_back for stack in stacks),
         work=Work(activity, system.analog.tally.total - operations_before, solver_id),
+        product_error=product_error([stack.meter for stack in stacks]),
     )
 
 

@@ -52,6 +52,10 @@ class FlexibleGMRES:
         self._is_faulty = False
         self._count = system.analog.tally.add
 
+    @property
+    def _is_digital(self) -> bool:
+        return self._iterates.fell_back or self._system.analog.memory is None
+
     def run(self) -> None:
         iterates = self._iterates
         misses = np.zeros(len(iterates.norms), int)
@@ -113,7 +117,7 @@ class FlexibleGMRES:
 
     def _extend(self, arnoldi: Arnoldi, goal: float) -> bool:
         """Add one direction for each system. False: the memory failed, and none was added."""
-        if self._iterates.fell_back:
+        if self._is_digital:
             directions = arnoldi.newest
             products = self._system.multiply_scaled(directions)
         else:
@@ -126,7 +130,9 @@ class FlexibleGMRES:
             lengths = safe_norms(corrections)
             directions = divide(corrections, lengths)
             products = self._system.multiply_scaled(directions)
-            self._corrector.learn(directions, divide(analog, lengths), products)
+            analog = divide(analog, lengths)
+            self._corrector.learn(directions, analog, products)
+            self._iterates.meter.record(directions, analog, products)
             self._count(3, directions)
             if not self._corrector.memory_helps:
                 self._fall_back()
@@ -169,7 +175,7 @@ class FlexibleGMRES:
 
     def _fall_back(self) -> bool:
         """Go on without the memory if that is allowed and new, and say whether it was."""
-        if self._iterates.fell_back or not self._may_fall_back:
+        if self._is_digital or not self._may_fall_back:
             return False
         self._iterates.fell_back = True
         return True

@@ -5,6 +5,7 @@ from collections.abc import Callable
 import numpy as np
 
 from memsolve._checks import Array
+from memsolve.solvers._meter import ErrorMeter
 from memsolve.solvers._solution import Status
 from memsolve.solvers._system import System
 from memsolve.solvers._vectors import safe_norms
@@ -33,6 +34,7 @@ class Iterates:
         self.statuses: list[Status | None] = [None] * len(b)
         self.history = [self.norms.copy()]
         self.fell_back = False
+        self.meter = ErrorMeter(system)
         system.analog.tally.add(1, b)
 
         # For b = 0 the answer is 0, whatever the guess.

@@ -33,6 +33,7 @@ def refine(system: System, iterates: Iterates, inner: InnerSolver | None) -> Non
         iterates.report(lambda: iterates.x)
         exact = residuals - scaling.scale_residuals(iterates.residuals[active])
         corrector.learn(corrections, analog, exact)
+        iterates.meter.record(corrections, analog, exact)
         system.analog.tally.add(5, residuals)  # three scalings, the update and the difference
 
         norms = iterates.norms

@@ -6,15 +6,17 @@ import numpy as np
 import scipy.sparse as sp
 
 from memsolve import _checks
-from memsolve._entries import stored_values
+from memsolve._entries import scale_entries, stored_values
 from memsolve._progress import watch_programming
 from memsolve._threads import single_threaded_blas
 from memsolve.crossbar import ComputationalMemory
 from memsolve.crossbar.internal import Counters, reserve
 from memsolve.solvers._setup.approximation import choose_source, cut_band, running_entry_counts
 from memsolve.solvers._setup.exact import ExactMatrix, square
-from memsolve.solvers._setup.scaling import SPLITS
-from memsolve.solvers._system import AnalogMatrix, System
+from memsolve.solvers._setup.scaling import SPLITS, Split
+from memsolve.solvers._system import AnalogMatrix, Sample, System
+
+_SAMPLED_ROWS = 32  # of a full matrix; of a sparse one, as many as hold that many entries
 
 
 class Setup(NamedTuple):
@@ -25,6 +27,8 @@ class Setup(NamedTuple):
     scaling_operations: int  # on single entries of the matrix
     #: The band or approximation that was programmed in place of A, if any.
     stand_in: Any
+    #: The user's approximate inverse, as checked, if that was programmed.
+    preconditioner: Any = None
 
 
 def program_system(
@@ -62,4 +66,12 @@ def program_system(
     operations = split.passes * stored_values(part).size
     stand_in = None if part is exact.matrix else part
     setup = Setup(memory.counters - before, entries, operations, stand_in)
-    return exact, System(exact.multiply, split.scaling, analog, split.is_hermitian), setup
+    sample = None if stand_in is None or not entries else _sample(split)
+    return exact, System(exact.multiply, split.scaling, analog, split.is_hermitian, sample), setup
+
+
+def _sample(split: Split) -> Sample:
+    rest, size = split.rest, split.rest.shape[0]
+    rows = np.flatnonzero(np.diff(rest.indptr) if sp.issparse(rest) else rest.any(axis=1))
+    rows = rows[:: -(-stored_values(rest).size // (_SAMPLED_ROWS * size))]
+    return Sample(rows, scale_entries(rest[rows], np.broadcast_to(split.row_scales, size)[rows]))
