@@ -10,7 +10,8 @@ import scipy.sparse.linalg as sla
 
 from memsolve import ConvergenceWarning, Solver, Status, gallery, solve
 from memsolve.crossbar import ComputationalMemory, IdealMemory, PCMCrossbar, PCMDevice
-from memsolve.solvers import CG, GMRES, _flexible
+from memsolve.solvers import CG, GMRES
+from memsolve.solvers._outer import flexible as _flexible
 
 RNG = np.random.default_rng(0)
 POISSON = sp.csr_array(pyamg.gallery.poisson((18, 18)))
