@@ -113,7 +113,7 @@ def test_slices_pay_for_each_slice_and_for_reading_back():
 )
 def test_vector_work_of_both_loops(inner, inner_operations):
     _, solution = short_run(IdealMemory(), inner=inner)
-    around_products, corrector, outer = 3 * 5, 5 + 7, 5 + 2
+    around_products, corrector, outer = 3 * 5, 5 + 7 + 9, 5 + 2
     each = inner_operations + around_products + corrector + outer
     assert solution.work.vector_operations == N * (1 + 2 * each)
 
@@ -206,7 +206,8 @@ def test_an_operator_needs_its_size():
     run = short_run(IdealMemory(), aslinearoperator(A), approximation=A)
     with pytest.raises(ValueError, match="pass operator_entries="):
         cost.estimate(*run)
-    assert cost.estimate(*run, operator_entries=N * N) == cost.estimate(*short_run(IdealMemory()))
+    dense = short_run(IdealMemory(), approximation=A.copy())
+    assert cost.estimate(*run, operator_entries=N * N) == cost.estimate(*dense)
     with pytest.raises(ValueError, match="is for an operator"):
         cost.estimate(*short_run(IdealMemory()), operator_entries=1)
 

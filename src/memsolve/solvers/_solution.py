@@ -114,9 +114,9 @@ class Solution(Summarised):
         rows["products"] = f"{self.digital_matvecs:,} digital, {self.analog_matvecs:,} analog"
         if not math.isnan(self.product_error):
             verdict = ", so the memory added nothing" if self.product_error > _USELESS else ""
-            rows["product error"] = f"{self.product_error:.2g}{verdict}"
+            rows["memory"] = f"product error {self.product_error:.2g}{verdict}"
         elif self.refinements and not self.analog_matvecs:
-            rows["product error"] = "none measured: the memory was not used, and added nothing"
+            rows["memory"] = "not used, so the memory added nothing"
         if self.fallback:
             rows["fallback"] = "the memory did not help, so the solve went on digitally"
         return f"Solution of {len(self.x):,} equations", rows

@@ -108,6 +108,12 @@ class FlexibleGMRES:
             expected_success[active] = is_solved
             must_restart = arnoldi.steps == length or iterates.fell_back != was_digital
             done = is_solved | arnoldi.broke_down | must_restart | iterates.is_out_of_refinements
+            is_useless = iterates.fell_back != was_digital and iterates.refinements <= 3
+            if is_useless and not (is_solved.any() or iterates.is_out_of_refinements):
+                # So few poor corrections are not worth the product that a restart takes.
+                iterates.history[-1][active] = iterates.norms[active]
+                iterates.report(lambda: iterates.x)
+                break
             if done.any():
                 self._conclude(arnoldi, done, active, sizes, estimates)
                 arnoldi.keep(~done)
