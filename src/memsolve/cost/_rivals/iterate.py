@@ -3,6 +3,7 @@
 from collections.abc import Callable, Iterator
 from contextlib import suppress
 from dataclasses import dataclass, field
+from enum import Enum, auto
 
 import numpy as np
 from scipy.sparse.linalg import LinearOperator, cg, gmres
@@ -13,6 +14,14 @@ from memsolve.cost._rivals.problem import QUICK_STEPS, QUICK_TRAFFIC, STOPPED, I
 from memsolve.solvers.internal import safe_norms
 
 _RESTART = 200  # SciPy's 20 stalls on many matrices, which would flatter the memory
+
+
+class Patience(Enum):
+    """For how long a method runs that has not converged."""
+
+    TO_THE_END = auto()
+    WHILE_IT_MAY_CONVERGE = auto()
+    WHILE_IT_MAY_WIN = auto()
 
 
 class _EndedError(Exception):
@@ -27,7 +36,7 @@ class Column:
     b: Array
     tolerance: float
     inverse: Inverse | Array | None  # an array is the inverse of the diagonal
-    may_stop: bool
+    patience: Patience
     residuals: list[float] = field(default_factory=lambda: [1.0])
     products: int = 0
     applications: int = 0  # of an `Inverse`
@@ -97,11 +106,20 @@ class Column:
         if not np.isfinite(residual):
             raise _EndedError
         self.residuals.append(float(residual))
-        if self.may_stop and not self.converged and self._is_hopeless():
+        if not self.converged and self._is_hopeless():
             self.was_stopped = True
             raise _EndedError
 
     def _is_hopeless(self) -> bool:
+        if self.patience is Patience.TO_THE_END:
+            return False
+        if self.patience is Patience.WHILE_IT_MAY_CONVERGE:
+            if len(self.residuals) <= _RESTART:
+                return False
+            # At thrice the pace of the last cycle, would the steps that are left be enough?
+            pace = min(1, self.residuals[-1] / self.residuals[-1 - _RESTART])
+            if self.residuals[-1] * pace ** (3 * self.iterations_left / _RESTART) <= self.tolerance:
+                return False
         loads = _loads(self.problem, self.inverse, [self])
         traffic = sum(load.traffic for load in loads)
         is_slow = len(self.residuals) > QUICK_STEPS or traffic > QUICK_TRAFFIC
@@ -134,14 +152,19 @@ class Column:
 
 
 def run_krylov(
-    problem: Problem, prefix: str, inverse: Inverse | Array | None, *, may_stop_cg: bool = True
+    problem: Problem,
+    prefix: str,
+    inverse: Inverse | Array | None,
+    *,
+    cg_patience: Patience = Patience.WHILE_IT_MAY_WIN,
+    gmres_patience: Patience = Patience.WHILE_IT_MAY_WIN,
 ) -> Iterator[Run]:
     """Run CG if matrix and preconditioner may be definite, and GMRES if not or if CG fails."""
     if problem.may_be_definite and (not isinstance(inverse, Inverse) or inverse.is_definite):
-        yield (run := run_method(problem, f"{prefix}CG", Column.run_cg, inverse, may_stop_cg))
+        yield (run := run_method(problem, f"{prefix}CG", Column.run_cg, inverse, cg_patience))
         if run.converged or run.note == STOPPED:
             return
-    yield run_method(problem, f"{prefix}GMRES", Column.run_gmres, inverse)
+    yield run_method(problem, f"{prefix}GMRES", Column.run_gmres, inverse, gmres_patience)
 
 
 def run_method(
@@ -149,14 +172,14 @@ def run_method(
     name: str,
     method: Callable[[Column], None],
     inverse: Inverse | Array | None,
-    may_stop: bool = True,
+    patience: Patience = Patience.WHILE_IT_MAY_WIN,
 ) -> Run:
     request, columns, histories, note = problem.request, [], [np.zeros(1)], ""
     for b, size, tolerance in zip(
         request.b, safe_norms(request.b), request.tolerances, strict=True
     ):
         if size > 0:
-            column = Column(problem, b / size, tolerance / size, inverse, may_stop)
+            column = Column(problem, b / size, tolerance / size, inverse, patience)
             with suppress(_EndedError):
                 method(column)
             columns.append(column)
