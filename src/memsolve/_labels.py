@@ -1,4 +1,4 @@
-"""Showing the names of genes and conditions as they were typed, and inside the figure."""
+"""Showing users' names and labels as they were typed, and inside the figure."""
 
 from __future__ import annotations
 
@@ -21,8 +21,8 @@ _NAMED_ARTISTS: weakref.WeakSet[Artist] = weakref.WeakSet()
 
 def longest(names: Iterable[str], size: float) -> float:
     """Return the width of the widest name at a font size, both in points."""
-    font = require("matplotlib.font_manager", extra="networks").FontProperties(size=size)
-    measure = require("matplotlib.textpath", extra="networks").text_to_path
+    font = require("matplotlib.font_manager", extra="plot").FontProperties(size=size)
+    measure = require("matplotlib.textpath", extra="plot").text_to_path
     lines = [line for name in names for line in name.splitlines()]
     widths = [measure.get_text_width_height_descent(line, font, False)[0] for line in lines]
     # Small text is drawn on whole pixels, which makes it a little wider than its outline.
