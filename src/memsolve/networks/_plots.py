@@ -9,8 +9,8 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
+from memsolve import _labels
 from memsolve._extras import require
-from memsolve.networks import _labels
 from memsolve.networks._network import Network, check_same_genes, check_threshold, pair_values
 
 if TYPE_CHECKING:
