@@ -14,7 +14,7 @@ from memsolve.crossbar._kernels import transposed as spreading
 from memsolve.crossbar._kernels.cells import ReadModel
 from memsolve.crossbar._kernels.chunks import run_kernel
 from memsolve.crossbar._kernels.intrinsics import LANES
-from memsolve.crossbar._kernels.parallel import TILE_ROWS
+from memsolve.crossbar._kernels.parallel import TILE_ROWS, ReadNoise
 
 #: From this many vectors on, it is faster to pack them side by side.
 _PANELS_FROM = 6
@@ -26,9 +26,15 @@ PROPORTIONAL = ReadModel(float32(0), float32(1), float32(0), float32(0))
 class Moments(ABC):
     """`means` are float32, and `variances` the top halves of float32."""
 
-    def __init__(self, storage: tuple[int, ...], model: ReadModel) -> None:
+    def __init__(self, shape: tuple[int, int], storage: tuple[int, ...], model: ReadModel) -> None:
         self.means, self.variances = aligned_zeros(storage, float32), aligned_zeros(storage, "u2")
-        self.model = model
+        self.shape, self.model = shape, model
+
+    def currents(self, inputs: Array, noise: ReadNoise, *, transposed: bool = False) -> Array:
+        """Return the noisy float32 current of each output line, for a stack of inputs."""
+        currents = np.empty((len(inputs), self.shape[transposed]), float32)
+        parallel.draw_currents(self.sums(inputs, transposed=transposed), noise, currents)
+        return currents
 
     @abstractmethod
     def sums(self, inputs: Array, *, transposed: bool = False) -> Array:
@@ -52,8 +58,8 @@ class DenseMoments(Moments):
     """A place for every entry of the matrix."""
 
     def __init__(self, shape: tuple[int, int], model: ReadModel = PROPORTIONAL) -> None:
-        rows, columns = self.shape = shape
-        super().__init__((_padded(rows), columns), model)
+        rows, columns = shape
+        super().__init__(shape, (_padded(rows), columns), model)
         self._chunks = _dense_chunks(rows, columns), _dense_chunks(columns, rows)
         # The adding up of blocks is serial, so each gets many rows.
         self._blocks = TILE_ROWS * transposed_blocks(len(self.means) // TILE_ROWS, rows, 48)
@@ -89,30 +95,38 @@ class SparseMoments(Moments):
     """In the order of a CSR pattern."""
 
     def __init__(self, row_starts: Array, columns: Array, width: int, model: ReadModel) -> None:
-        super().__init__((len(columns),), model)
+        super().__init__((len(row_starts) - 1, width), (len(columns),), model)
         self._matrix = row_starts, columns, self.means, self.variances
-        self._height, self._width = len(row_starts) - 1, width
         self._chunks = row_runs(row_starts, entries=_CHUNK_ENTRIES)
         self._blocks = self._chunks[transposed_blocks(len(self._chunks) - 1, len(columns), width)]
 
+    def currents(self, inputs: Array, noise: ReadNoise, *, transposed: bool = False) -> Array:
+        if transposed or len(inputs) >= _PANELS_FROM:
+            return super().currents(inputs, noise, transposed=transposed)
+        drives = np.empty((*inputs.shape, 2), float32)
+        parallel.fill_drives(self.model, inputs.reshape(-1), drives.reshape(-1))
+        currents = np.empty((len(inputs), self.shape[0]), float32)
+        self._run(parallel.read_sparse, self._chunks, len(inputs), drives, noise, currents)
+        return currents
+
     def sums(self, inputs: Array, *, transposed: bool = False) -> Array:
-        if transposed:
-            return np.concatenate([self._spread(vector[None]) for vector in inputs])
-        sums = np.empty((len(inputs), 2, self._height), float32)
-        if len(inputs) < _PANELS_FROM:
-            kernel, drives = parallel.sum_sparse, [inputs, self.model]
+        count = len(inputs)
+        sums = np.empty((count, 2, self.shape[transposed]), float32)
+        if not transposed:
+            self._run(batches.sum_sparse_panels, self._chunks, count, *self._panels(inputs), sums)
+        elif len(self._blocks) == 2:
+            whole = sums.reshape(count, 1, 2, -1)
+            self._run(spreading.spread_sparse, self._blocks, count, inputs, self.model, whole)
         else:
-            kernel, drives = batches.sum_sparse_panels, [*self._panels(inputs)]
-        work = self.means.size * len(inputs)
-        run_kernel(kernel, len(self._chunks) - 1, work, self._chunks, *self._matrix, *drives, sums)
+            partial = np.empty((1, len(self._blocks) - 1, *sums.shape[1:]), float32)
+            for vector, out in zip(inputs[:, None], sums, strict=True):
+                self._run(spreading.spread_sparse, self._blocks, 1, vector, self.model, partial)
+                partial[0].sum(axis=0, out=out)
         return sums
 
-    def _spread(self, inputs: Array) -> Array:
-        blocks = len(self._blocks) - 1
-        partial = np.empty((len(inputs), blocks, 2, self._width), float32)
-        arguments = self._blocks, *self._matrix, inputs, self.model, partial
-        run_kernel(spreading.spread_sparse, blocks, self.means.size, *arguments)
-        return partial.sum(axis=1)
+    def _run(self, kernel: Any, chunks: Array, vectors: int, *arguments: Any) -> None:
+        work = self.means.size * vectors
+        run_kernel(kernel, len(chunks) - 1, work, chunks, *self._matrix, *arguments)
 
 
 def _padded(lines: int) -> int:

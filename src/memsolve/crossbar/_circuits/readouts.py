@@ -17,7 +17,7 @@ from memsolve.crossbar._devices.base import Device
 from memsolve.crossbar._kernels import parallel
 from memsolve.crossbar._kernels.cells import SLOPE_UNIT, ReadModel
 from memsolve.crossbar._kernels.chunks import run_kernel
-from memsolve.crossbar._kernels.converters import convert_inputs, convert_sums
+from memsolve.crossbar._kernels.converters import convert_currents, convert_inputs
 from memsolve.crossbar._kernels.serial import SerialConverter, read_serially
 from memsolve.crossbar._noise import NoiseStream
 
@@ -40,6 +40,11 @@ class Converter(NamedTuple):
         """Return vectors in units of their full scales, those scales, and the clip count."""
         out, scales = aligned(vectors.shape, float32), np.empty(len(vectors))
         return out, scales, convert_inputs(vectors, *self.signed_terms, out, scales)
+
+    def convert_currents(self, currents: Array, gains: Array) -> tuple[Array, int]:
+        """Return a stack of converted currents, each times its gain, and the clip count."""
+        out = np.empty(currents.shape)
+        return out, convert_currents(currents, *self.signed_terms, gains, out)
 
 
 @dataclass(eq=False)
@@ -183,12 +188,11 @@ class ParallelReadout(Readout):
     ) -> Array:
         array, count = self.array, len(inputs)
         self._settle(self.log_age(clock))
-        outputs = np.empty((count, array.column_count if transposed else array.row_count))
-        clipped = convert_sums(
-            self._moments.sums(inputs, transposed=transposed),
-            *(float(self.device._noise_growth(clock)), stream.seed, stream.advance(count)),
-            *(*self.adc.signed_terms, gains / (self._curve.top - self._curve.bottom), outputs),
-        )
+        growth = float(self.device._noise_growth(clock))
+        noise = parallel.ReadNoise(growth, stream.seed, stream.advance(count))
+        currents = self._moments.currents(inputs, noise, transposed=transposed)
+        gains = gains / (self._curve.top - self._curve.bottom)
+        outputs, clipped = self.adc.convert_currents(currents, gains)
         tally["device_reads"] += self._phases * array.device_count * count
         tally["read_cycles"] += self._phases * count
         tally["input_conversions"] += inputs.size

@@ -33,8 +33,10 @@ def convert_inputs(
             peak = max(peak, bits_of_double(abs(source[i])))
         scales[vector] = scale = full_scale if full_scale > 0 else double_from_bits(peak)
         gain = 1 / max(scale, _TINY)
+        if double_from_bits(peak) > scale:
+            for i in range(len(source)):
+                clipped += abs(source[i]) > scale
         for i in range(len(source)):
-            clipped += abs(source[i]) > scale
             target[i] = _round(float32(min(max(source[i] * gain, -1.0), 1.0)), float32(levels))
     return clipped
 
@@ -64,6 +66,28 @@ def convert_sums(
         for i in range(len(target)):
             clipped += abs(currents[i]) > scale
             unit = min(max(currents[i] * to_unit, float32(-1)), float32(1))
+            target[i] = from_unit * _round(unit, float32(levels))
+    return clipped
+
+
+@kernel
+def convert_currents(
+    currents: Array, full_scale: float, levels: float, gains: Array, out: Array
+) -> int:
+    """Convert the current of each wire, and apply its vector's gain."""
+    clipped = 0
+    for vector in range(len(out)):
+        source, target = currents[vector], out[vector]
+        peak = int32(0)
+        for i in range(len(source)):
+            peak = max(peak, bits_of_float(abs(source[i])))
+        scale = float32(full_scale) if full_scale > 0 else float_from_bits(peak)
+        to_unit, from_unit = float32(1) / max(scale, float32(1e-37)), scale * gains[vector]
+        if float_from_bits(peak) > scale:
+            for i in range(len(source)):
+                clipped += abs(source[i]) > scale
+        for i in range(len(source)):
+            unit = min(max(source[i] * to_unit, float32(-1)), float32(1))
             target[i] = from_unit * _round(unit, float32(levels))
     return clipped
 

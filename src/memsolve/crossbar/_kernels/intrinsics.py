@@ -1,6 +1,7 @@
 """Machine operations that Numba has no syntax for: bit casts, atomics and vector registers."""
 
 import os
+import sys
 from typing import Any
 
 from llvmlite import ir
@@ -23,18 +24,19 @@ LANES = 32 if _has_wide_registers() else 16
 _CAN_YIELD = os.name == "posix"
 #: All that compiled code takes from its surroundings, and so all that its cache must know.
 BAKED_IN = LANES, _CAN_YIELD
-_VECTOR = ir.VectorType(ir.FloatType(), LANES)
+_VECTOR, _PAIR = ir.VectorType(ir.FloatType(), LANES), ir.VectorType(ir.FloatType(), 2)
 
 
 class _Lanes(types.Type):
-    def __init__(self) -> None:
-        super().__init__(name="Lanes")
+    def __init__(self, count: int = LANES) -> None:
+        super().__init__(name=f"Lanes{count}")
+        self.vector = ir.VectorType(ir.FloatType(), count)
 
 
 @register_model(_Lanes)
 class _LanesModel(models.PrimitiveModel):
     def __init__(self, manager: Any, numba_type: Any) -> None:
-        super().__init__(manager, numba_type, _VECTOR)
+        super().__init__(manager, numba_type, numba_type.vector)
 
 
 def _address(context: Any, builder: Any, signature: Any, args: Any) -> Any:
@@ -119,10 +121,10 @@ def store_lanes(typing_context: Any, array: Any, row: Any, lanes: Any) -> Any:
     return types.none(array, types.intp, lanes), generate
 
 
-def _row_address(context: Any, builder: Any, signature: Any, args: Any) -> Any:
-    start = builder.mul(args[1], ir.Constant(args[1].type, LANES))
+def _row_address(context: Any, builder: Any, signature: Any, args: Any, row: Any = _VECTOR) -> Any:
+    start = builder.mul(args[1], ir.Constant(args[1].type, row.count))
     address = _address(context, builder, signature, (args[0], start))
-    return builder.bitcast(address, _VECTOR.as_pointer())
+    return builder.bitcast(address, row.as_pointer())
 
 
 @intrinsic
@@ -137,3 +139,43 @@ def add_scaled(typing_context: Any, total: Any, factor: Any, lanes: Any) -> Any:
         return builder.fadd(args[0], product, flags=["contract"])
 
     return total(total, types.float32, lanes), generate
+
+
+@intrinsic
+def zero_pair(typing_context: Any) -> Any:
+    """Return a mean and a variance of zero, side by side in one register."""
+    return _Lanes(2)(), lambda *_: ir.Constant(_PAIR, None)
+
+
+@intrinsic
+def load_pair(typing_context: Any, pairs: Any, index: Any) -> Any:
+    """Load a row of a float32 array of shape (rows, 2)."""
+
+    def generate(context: Any, builder: Any, signature: Any, args: Any) -> Any:
+        return builder.load(_row_address(context, builder, signature, args, _PAIR), align=4)
+
+    return _Lanes(2)(pairs, types.intp), generate
+
+
+@intrinsic
+def split_pair(typing_context: Any, pair: Any) -> Any:
+    def generate(context: Any, builder: Any, signature: Any, args: Any) -> Any:
+        halves = [builder.extract_element(args[0], cgutils.int32_t(lane)) for lane in range(2)]
+        return context.make_tuple(builder, signature.return_type, halves)
+
+    return types.UniTuple(types.float32, 2)(pair), generate
+
+
+@intrinsic
+def add_moments(typing_context: Any, total: Any, mean: Any, variance: Any, drive: Any) -> Any:
+    """Return the pair ``total + (mean, variance) * drive``, for the top half of a variance."""
+
+    def generate(context: Any, builder: Any, signature: Any, args: Any) -> Any:
+        pair = builder.insert_element(ir.Constant(_PAIR, None), args[1], cgutils.int32_t(0))
+        halves = builder.bitcast(pair, ir.VectorType(ir.IntType(16), 4))
+        top = cgutils.int32_t(3 if sys.byteorder == "little" else 2)
+        moments = builder.bitcast(builder.insert_element(halves, args[2], top), _PAIR)
+        product = builder.fmul(moments, args[3], flags=["contract"])
+        return builder.fadd(args[0], product, flags=["contract"])
+
+    return total(total, types.float32, types.uint16, drive), generate
