@@ -90,7 +90,10 @@ def test_joshi_drift_and_read_noise_follow_their_formulas(g, readout):
     noisy = JoshiDevice(programming_scale=0, drift_scale=0)
     readings = (each_device(noisy, 25 * g, age=3600, readout=readout) @ [1])[1:]
     published = min(0.0088 / g**0.65, 0.2) * np.sqrt(np.log((3620 + 250e-9) / 500e-9))
-    assert readings.std() / (25 * g) == pytest.approx(published, rel=0.01)
+    expected = 1 + published * stats.norm.ppf((np.arange(COUNT) + 0.5) / COUNT)
+    if readout == "serial":  # only a device that is read alone can stop at zero
+        expected = np.maximum(expected, 0)
+    assert readings.std() / (25 * g) == pytest.approx(expected.std(), rel=0.01)
 
 
 @pytest.mark.parametrize(

@@ -1,6 +1,7 @@
 """The memory whose row blocks are kept on Dask workers."""
 
 import math
+from collections.abc import Set
 from typing import Any, NoReturn, Self
 
 import numpy as np
@@ -12,7 +13,14 @@ from memsolve.cluster._block import RemotePart, Report
 from memsolve.cluster._shards import Shard, Shards
 from memsolve.cluster._workers import Workers
 from memsolve.crossbar import ComputationalMemory, Description
-from memsolve.crossbar.internal import Counters, check_memory, describe_whole, reserve, spawn
+from memsolve.crossbar.internal import (
+    Counters,
+    check_memory,
+    describe_whole,
+    reserve,
+    spawn,
+    with_only,
+)
 
 _BLOCK_ENTRIES = 1 << 20
 
@@ -68,6 +76,7 @@ class DaskMemory(ComputationalMemory):
         self._workers = Workers(client, _checks.positive("timeout", timeout))
         self._template = spawn(memory, 0)
         self._spawned = 0
+        self._waited = 0.0
 
     @property
     def parts(self) -> tuple[RemotePart, ...]:
@@ -89,6 +98,7 @@ class DaskMemory(ComputationalMemory):
         super().wait(seconds)
         if self._is_programmed:
             self._blocks.call("wait", float(seconds))
+            self._waited += float(seconds)
 
     def __repr__(self) -> str:
         option = f", block_rows={self._block_rows}" if self._block_rows else ""
@@ -128,7 +138,7 @@ class DaskMemory(ComputationalMemory):
         blocks = Shards(self._workers, self._template, matrix, shards)
         for report in self._reports:
             self._tally.update(vars(report.events))
-        self._blocks = blocks
+        self._blocks, self._waited = blocks, 0.0
         self._spawned += len(shards)
 
     def _matvec(self, vector: Array) -> Array:
@@ -156,6 +166,16 @@ class DaskMemory(ComputationalMemory):
     def _describe(self) -> Description:
         shards = self._blocks.shards if self._is_programmed else []
         return describe_whole(self._template, (shard.description for shard in shards))
+
+    def _only(self, effects: Set[str]) -> Self | None:
+        if (template := with_only(self._template, effects)) is None:
+            return None
+        twin = self._spawn(0)
+        twin._template = template
+        return twin
+
+    def _overtime(self) -> float:
+        return self._waited
 
     def _spawn(self, index: int) -> Self:
         client, timeout = self._workers.client, self._workers.timeout

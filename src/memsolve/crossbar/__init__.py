@@ -2,9 +2,11 @@
 
 from memsolve.crossbar._composites.sliced import SlicedMemory
 from memsolve.crossbar._composites.tiled import TiledMemory
+from memsolve.crossbar._devices.base import Device
+from memsolve.crossbar._devices.datasheet import DatasheetDevice
 from memsolve.crossbar._devices.measured import fit_device
 from memsolve.crossbar._devices.pcm import PCMDevice
-from memsolve.crossbar._devices.published import HermesDevice, JoshiDevice
+from memsolve.crossbar._devices.published import HermesDevice, JoshiDevice, WanDevice
 from memsolve.crossbar._interface.description import Description
 from memsolve.crossbar._interface.memory import ComputationalMemory
 from memsolve.crossbar._memories.fixed_point import FixedPointMemory
@@ -14,7 +16,9 @@ from memsolve.crossbar._wires.dissection import effective_conductance
 
 __all__ = [
     "ComputationalMemory",
+    "DatasheetDevice",
     "Description",
+    "Device",
     "FixedPointMemory",
     "HermesDevice",
     "IdealMemory",
@@ -23,6 +27,7 @@ __all__ = [
     "PCMDevice",
     "SlicedMemory",
     "TiledMemory",
+    "WanDevice",
     "effective_conductance",
     "fit_device",
 ]

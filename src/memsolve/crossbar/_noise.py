@@ -19,6 +19,7 @@ class Channel(IntEnum):
     DRIFT = auto()
     SLOPE = auto()
     READ = auto()
+    PATH = auto()
 
 
 @dataclass(frozen=True)
@@ -39,6 +40,10 @@ class Draws:
         out = np.empty(self.count)
         fill_uniform(self.seed, self.operation, int(channel), self.start, out)
         return out
+
+    def generator(self, channel: Channel) -> np.random.Generator:
+        """NumPy's draws for these devices. They repeat only for the same `start` and `count`."""
+        return np.random.default_rng([self.seed, self.operation, int(channel), self.start])
 
 
 @dataclass

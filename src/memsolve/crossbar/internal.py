@@ -11,6 +11,7 @@ from memsolve.crossbar._interface.parts import (
     read_back,
     reserve,
     spawn,
+    with_only,
 )
 from memsolve.crossbar._kernels.host import dense_product
 from memsolve.crossbar._saving.states import capture, restore
@@ -29,4 +30,5 @@ __all__ = [
     "reserve",
     "restore",
     "spawn",
+    "with_only",
 ]

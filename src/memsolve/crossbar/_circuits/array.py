@@ -1,7 +1,8 @@
 """Turning a matrix into programmed devices."""
 
-from dataclasses import dataclass
-from typing import Any
+import math
+from dataclasses import dataclass, replace
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -9,11 +10,12 @@ from memsolve._checks import Array
 from memsolve._progress import programming_bar
 from memsolve._threads import run_tasks
 from memsolve.crossbar._devices.base import Device
-from memsolve.crossbar._kernels.cells import CELL_DTYPES, Cells, store_cells
+from memsolve.crossbar._kernels.cells import CELL_DTYPES, TRAIT_UNIT, Cells, store_cells
 from memsolve.crossbar._noise import Channel, Draws, NoiseStream
 
 _CHUNK = 1 << 15  # entries programmed at a time, which bounds the temporaries
 _PROGRAMMING_WORK = 10  # of one device, in reads
+_OWN_LAW_ONSET = 0.01  # s
 
 
 @dataclass(frozen=True, eq=False)
@@ -40,6 +42,14 @@ class ProgrammingReport:
         return f"<{self.pulses.size:,} devices, {self._effort}>"
 
 
+class Origins(NamedTuple):
+    """What sets the path of each device that ages by a law of its own. No product reads it."""
+
+    targets: Array  # float32 µS, shaped like the cells
+    seed: int
+    operation: int  # that which programmed the first plane
+
+
 @dataclass(frozen=True, eq=False)
 class DeviceArray:
     """All that a crossbar knows of its matrix: devices, their wiring, and one scale."""
@@ -50,6 +60,7 @@ class DeviceArray:
     cells: Cells
     unit: float  # the matrix value of 1 µS, summed over the devices of an entry
     report: ProgrammingReport | None
+    origins: Origins | None = None
 
     @property
     def row_count(self) -> int:
@@ -101,21 +112,27 @@ def program_array(
     pulses = np.empty(shape, np.uint8)
     misses: list[int] = []
     operation = stream.advance(layout.planes)
+    origins = (
+        Origins(np.empty(shape, "f4"), stream.seed, operation) if device._has_own_law else None
+    )
     bar = programming_bar()
 
     def program_chunk(chunk: int) -> None:
         part = slice(chunk * _CHUNK, (chunk + 1) * _CHUNK)
         levels = layout.levels(csr.data[part], peak, device)
         for plane in range(layout.planes):
-            targets = layout.signed_targets(levels, plane)
+            signed = layout.signed_targets(levels, plane)
+            targets = np.abs(signed)
             draws = Draws(stream.seed, operation + plane, part.start, len(levels))
-            written = device._program(np.abs(targets), draws)
+            written = device._program(targets, draws)
             conductance = written.conductance
-            exponents = device._drift_exponents(conductance, draws)
+            exponents = device._drift_exponents(conductance, targets, draws)
             noise_levels = device._noise_levels(conductance)
             slopes = draws.normal(Channel.SLOPE)
             traits = (exponents, noise_levels, slopes)
-            store_cells(cells, plane, part.start, conductance, targets, *traits)
+            store_cells(cells, plane, part.start, conductance, signed, *traits)
+            if origins:
+                origins.targets[plane, part] = targets
             if written.pulses is not None and written.missed is not None:
                 pulses[plane, part] = written.pulses
                 misses.append(int(np.count_nonzero(written.missed)))
@@ -132,4 +149,61 @@ def program_array(
         cells=cells,
         unit=peak / (layout.span(device) * layout.copies),
         report=report if has_pulses else None,
+        origins=origins,
     )
+
+
+def devices_at(array: DeviceArray, device: Device, age: float) -> tuple[Array, Array]:
+    """Return the state of programmed devices of any kind, `age` seconds after programming.
+
+    The result depends on the arguments alone, and `array` is left as it is. A call costs about
+    as much as programming, so keep the result while the age has hardly moved: see `age_on_grid`.
+
+    Returns
+    -------
+    conductances, noise_levels : numpy.ndarray
+        New float32 arrays of shape (devices per entry, entries). Conductances are in µS and
+        carry the sign to apply. A noise level is the s.d. of one read over the conductance,
+        with its growth in time included.
+    """
+    cells = relaxed(array, device, age).cells
+    rate = np.float32(-TRAIT_UNIT * device._log_age(age))
+    noise_unit = np.float32(TRAIT_UNIT * device._noise_growth(age))
+    return cells.conductance * np.exp(rate * cells.drift), noise_unit * cells.noise
+
+
+def age_on_grid(device: Device, age: float, step: float) -> float:
+    """Round an age to a fixed grid whose points lie `step` apart in log time.
+
+    The grid suits the device: it starts at the onset of a power law, and at 10 ms otherwise.
+    """
+    onset = _OWN_LAW_ONSET if device._has_own_law else float(device.drift_onset)
+    return onset * math.expm1(round(math.log1p(age / onset) / step) * step)
+
+
+def relaxed(array: DeviceArray, device: Device, age: float) -> DeviceArray:
+    """Return a programmed array with the device's own law applied, but not yet any power law.
+
+    Kernels apply the power law as they read. Without a law of its own, this is `array` itself.
+    """
+    origins, cells = array.origins, array.cells
+    if origins is None or not age:
+        return array
+    device._check_age(age)
+    aged = cells._replace(
+        conductance=np.empty_like(cells.conductance), noise=np.empty_like(cells.noise)
+    )
+
+    def relax_chunk(chunk: int) -> None:
+        # The chunks are those of programming, so each device meets its own draws again.
+        part = slice(chunk * _CHUNK, (chunk + 1) * _CHUNK)
+        for plane, signed in enumerate(cells.conductance[:, part]):
+            draws = Draws(origins.seed, origins.operation + plane, part.start, len(signed))
+            now = device._age(np.abs(signed), origins.targets[plane, part], age, draws)
+            np.multiply(now, np.copysign(np.float32(1), signed), out=aged.conductance[plane, part])
+            aged.noise[plane, part] = np.rint(
+                device._noise_levels(now) * np.float32(1 / TRAIT_UNIT)
+            )
+
+    run_tasks(relax_chunk, -(-len(array.columns) // _CHUNK), _PROGRAMMING_WORK * array.device_count)
+    return replace(array, cells=aged, origins=None)

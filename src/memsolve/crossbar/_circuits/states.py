@@ -7,7 +7,7 @@ import numpy as np
 
 from memsolve import _checks
 from memsolve._checks import Array
-from memsolve.crossbar._circuits.array import DeviceArray, ProgrammingReport
+from memsolve.crossbar._circuits.array import DeviceArray, Origins, ProgrammingReport
 from memsolve.crossbar._circuits.calibration import Gains, Monitor
 from memsolve.crossbar._devices.base import Device
 from memsolve.crossbar._kernels.cells import CELL_DTYPES, Cells
@@ -20,7 +20,10 @@ def capture_device(device: Device) -> State:
         if type(device) is known:
             values = {field.name: getattr(device, field.name) for field in fields(device)}
             return {"kind": kind, "fields": values}
-    raise TypeError(f"cannot save a crossbar of {type(device).__name__}; pickle it instead")
+    raise TypeError(
+        f"cannot save a memory of {type(device).__name__}: a saved file holds no code, so it "
+        "cannot hold the formulas of a device of your own; pickle it instead"
+    )
 
 
 def restore_device(state: State) -> Device:
@@ -28,7 +31,8 @@ def restore_device(state: State) -> Device:
 
 
 def capture_array(array: DeviceArray) -> State:
-    return {
+    origins = {"origins": array.origins._asdict()} if array.origins else {}
+    return origins | {
         "row_starts": array.row_starts,
         "columns": array.columns,
         "cells": array.cells._asdict(),
@@ -45,6 +49,7 @@ def restore_array(state: State, shape: list[int], planes: int) -> DeviceArray:
         _typed(state["report"]["pulses"], "u1"),
         _checks.number("missed_share", state["report"]["missed_share"], high=1),
     )
+    origins = _restore_origins(state["origins"]) if "origins" in state else None
     # Kernels do not check their indices.
     if not (
         row_starts.shape == (rows + 1,)
@@ -54,11 +59,20 @@ def restore_array(state: State, shape: list[int], planes: int) -> DeviceArray:
         and (columns < column_count).all()
         and all(values.shape == (planes, len(columns)) for values in cells)
         and np.isfinite(cells.conductance).all()
+        and (origins is None or origins.targets.shape == cells.conductance.shape)
         and (report is None or report.pulses.shape == (cells.conductance.size,))
     ):
         raise ValueError("its arrays do not fit together")
     unit = _checks.number("unit", state["unit"])
-    return DeviceArray(column_count, row_starts, columns, cells, unit, report)
+    return DeviceArray(column_count, row_starts, columns, cells, unit, report, origins)
+
+
+def _restore_origins(state: State) -> Origins:
+    targets = _typed(state["targets"], "f4")
+    if not (np.isfinite(targets) & (targets >= 0)).all():
+        raise ValueError("its devices' targets are no conductances")
+    seed, operation = (_checks.integer(k, state[k], 0, 2**63 - 1) for k in ("seed", "operation"))
+    return Origins(targets, seed, operation)
 
 
 def restore_stream(state: State) -> NoiseStream:

@@ -1,7 +1,7 @@
 """Memories made of other memories."""
 
 from abc import abstractmethod
-from collections.abc import Iterator
+from collections.abc import Iterator, Set
 from typing import Any, NamedTuple, Self
 
 import numpy as np
@@ -13,7 +13,12 @@ from memsolve._display import Summarised
 from memsolve.crossbar._interface.counters import Counters
 from memsolve.crossbar._interface.description import Description
 from memsolve.crossbar._interface.memory import ComputationalMemory
-from memsolve.crossbar._interface.parts import check_memory, describe_whole, hardware_events
+from memsolve.crossbar._interface.parts import (
+    check_memory,
+    describe_whole,
+    hardware_events,
+    with_only,
+)
 from memsolve.crossbar._saving.archive import State
 from memsolve.crossbar._saving.states import SavableMemory, capture, restore
 
@@ -122,6 +127,16 @@ class CompositeMemory(Summarised, SavableMemory):
 
     def _spawn(self, index: int) -> Self:
         return type(self)(self._template._spawn(index), **self._options())
+
+    def _only(self, effects: Set[str]) -> Self | None:
+        if (template := with_only(self._template, effects)) is None:
+            return None
+        twin = type(self)(template, **self._options())
+        twin._template = template  # as it is, where the constructor would seed it anew
+        return twin
+
+    def _overtime(self) -> float:
+        return min((memory._overtime() for memory in self.parts), default=0.0)
 
     def _state(self) -> State:
         return {

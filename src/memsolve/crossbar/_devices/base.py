@@ -1,8 +1,9 @@
-"""What all device descriptions share."""
+"""The base of all devices: the hooks that a user writes, and those that arrays call."""
 
-from abc import ABC, abstractmethod
-from collections.abc import Callable
-from dataclasses import dataclass, fields
+from abc import ABCMeta, abstractmethod
+from copy import copy
+from dataclasses import FrozenInstanceError, field, make_dataclass
+from functools import partial
 from typing import TYPE_CHECKING, Any, ClassVar, NamedTuple
 
 import numpy as np
@@ -15,6 +16,9 @@ from memsolve.crossbar._noise import Channel, Draws, NoiseStream
 VERIFY_VOLTAGE = 0.2
 #: How far the SET state lies above the largest target.
 SET_HEADROOM = 1.2
+#: The largest drift exponent, and the largest relative read noise, that a cell can keep.
+LARGEST_TRAIT = 0.65
+LONGEST_AGE = 1e15  # s
 
 
 class Written(NamedTuple):
@@ -34,58 +38,148 @@ class ReadCurve(NamedTuple):
     slope_spread: float = 0.0
 
 
-@dataclass(frozen=True, kw_only=True, repr=False)
-class Device(ABC):
-    """An immutable description of one kind of device. Units are µS, V and s.
+class _CheckedOnceMade(ABCMeta):
+    """Checks and seals a device after its constructor, whoever wrote that."""
 
-    Programming error, drift exponents and I–V slopes are drawn once, when a device is
-    programmed. Read noise is drawn afresh at each read.
+    def __call__(cls, *args: Any, **kwargs: Any) -> Any:
+        device = super().__call__(*args, **kwargs)
+        device._check_settings()
+        object.__setattr__(device, "_is_sealed", True)
+        return device
+
+
+class Device(metaclass=_CheckedOnceMade):
+    """An immutable description of one kind of device. Subclass it to describe your own.
+
+    A subclass sets `max_conductance` and defines `program`. It may also define `aged` or
+    `drift_exponents`, and `read_spread`. Each hook works on one-dimensional arrays with an
+    entry for each device, and must take all its randomness from the `rng` that it is given.
+    Units are µS and seconds.
+
+    A subclass may be a dataclass. Otherwise, unless it has a constructor of its own, it takes its
+    class attributes as keyword arguments. Either way a sweep can vary these settings.
+
+    Attributes
+    ----------
+    max_conductance : float
+        The target for the largest matrix entry.
+    min_conductance : float
+        The floor: smaller targets are raised to it. By default 0.
+    stuck_at_set, stuck_at_reset : float
+        Shares of devices that stay at the top or at the bottom of the range. By default 0.
+    drift_onset : float
+        t₀ in the power law of `drift_exponents`. By default 20 s.
+
+    Examples
+    --------
+    >>> class Leaky(Device):
+    ...     max_conductance = 100.0
+    ...
+    ...     def program(self, targets, rng):
+    ...         return targets * rng.lognormal(0, 0.05, targets.shape)
+    ...
+    ...     def aged(self, conductances, targets, seconds, rng):
+    ...         return conductances * np.exp(-seconds / 1e6)
+    >>> round(Leaky().sample(np.full(10_000, 50.0), age=1e6, rng=0).mean())
+    18
     """
 
-    stuck_at_set: float = 0.0
-    stuck_at_reset: float = 0.0
-
     #: Whether devices land off target on average, so that a crossbar must measure their gain.
-    _has_gain_error: ClassVar[bool] = False
-
-    #: The devices that can be saved. A subclass registers itself with ``kind="name"``.
+    _has_gain_error = False
+    #: The devices that can be saved. One of ours registers itself with ``kind="name"``.
     _kinds: ClassVar[dict[str, type["Device"]]] = {}
+    _is_sealed = False
 
     if TYPE_CHECKING:
+        __dataclass_fields__: ClassVar[dict[str, Any]]
+        max_conductance: Any
+        min_conductance: Any
+        stuck_at_set: Any
+        stuck_at_reset: Any
+        drift_onset: Any
+    else:
+        min_conductance = stuck_at_set = stuck_at_reset = 0.0
+        drift_onset = 20.0
 
-        @property
-        def max_conductance(self) -> float: ...
-        @property
-        def drift_onset(self) -> float: ...
+    def __init_subclass__(cls) -> None:
+        # Sweeps use dataclasses.replace, so a plain subclass lists its settings as a dataclass
+        # would. The base is none, since that would fix whether subclasses are frozen.
+        is_plain = cls.__init__ is Device.__init__
+        if "__dataclass_fields__" in vars(cls) or not (is_plain or "__init__" in vars(cls)):
+            return
+        names = _settings_of(cls) if is_plain else []
+        specs = [
+            (n, Any, field(default_factory=partial(copy, getattr(cls, n, None)))) for n in names
+        ]
+        listing = make_dataclass("Settings", specs, kw_only=True)
+        for name in ("__dataclass_fields__", "__dataclass_params__"):
+            setattr(cls, name, getattr(listing, name))
 
-    def __init_subclass__(cls, *, kind: str | None = None) -> None:
-        if kind:
-            Device._kinds[kind] = cls
+    def __init__(self, **settings: Any) -> None:
+        kind = type(self)
+        for name, value in settings.items():
+            if name not in _settings_of(kind):
+                raise TypeError(f"{kind.__name__} has no setting {name!r}")
+            setattr(self, name, value)
 
-    def __post_init__(self) -> None:
-        self._check(_checks.number, "stuck_at_set", "stuck_at_reset", high=1)
-        if self.stuck_at_set + self.stuck_at_reset > 1:
-            raise ValueError("stuck_at_set and stuck_at_reset are shares, and add up to over 1")
+    def __setattr__(self, name: str, value: Any) -> None:
+        self._require_unsealed(name)
+        super().__setattr__(name, value)
+
+    def __delattr__(self, name: str) -> None:
+        self._require_unsealed(name)
+        super().__delattr__(name)
 
     def __repr__(self) -> str:
-        changed = (f.name for f in fields(self) if getattr(self, f.name) != f.default)
-        return f"{type(self).__name__}({', '.join(f'{n}={getattr(self, n)!r}' for n in changed)})"
+        settings = (f"{name}={value!r}" for name, value in vars(self).items() if name[0] != "_")
+        return f"{type(self).__name__}({', '.join(settings)})"
 
-    def sample(self, targets: ArrayLike, *, rng: Seed = None) -> Array:
-        """Program one device to each target and read it once.
+    @abstractmethod
+    def program(self, targets: Array, rng: np.random.Generator) -> ArrayLike:
+        """Return the conductances of devices just programmed to `targets`."""
+
+    def aged(
+        self, conductances: Array, targets: Array, seconds: float, rng: np.random.Generator
+    ) -> ArrayLike:
+        """Return what devices programmed to `conductances` have become after `seconds` > 0.
+
+        `rng` gives the same numbers at every age. Draw them in the same order each time, and
+        each device keeps its own path.
+        """
+        return conductances
+
+    def drift_exponents(
+        self, conductances: Array, targets: Array, rng: np.random.Generator
+    ) -> ArrayLike:
+        """Return each device's ν in G·(1 + t/t₀)^−ν, between 0 and 0.65.
+
+        This is quicker than the same law in `aged`, since every read applies it on the way.
+        """
+        return 0.0
+
+    def read_spread(self, conductances: Array) -> ArrayLike:
+        """Return the s.d. in µS of one read. At most 65% of the conductance takes effect."""
+        return 0.0
+
+    def sample(self, targets: ArrayLike, *, age: float = 0, rng: Seed = None) -> Array:
+        """Program one device to each target, let it age, and read it once.
 
         Parameters
         ----------
         targets : array_like
             Conductances in µS, within the range of the device.
+        age : float
+            Seconds between programming and the read.
         rng : int or numpy.random.Generator, optional
+            One integer gives the same devices at every age.
 
         Returns
         -------
         numpy.ndarray
-            The conductances read, in µS, shaped like `targets`.
+            The conductances read, in µS, shaped like `targets`. None is negative.
         """
         goals = _checks.real_array("targets", targets)
+        age = _checks.number("age", age, high=LONGEST_AGE)
         low, high = self._target_range()
         if (outside := (goals < low) | (goals > high)).any():
             raise ValueError(
@@ -93,36 +187,80 @@ class Device(ABC):
                 f"{np.count_nonzero(outside)} are outside it, such as {goals[outside].flat[0]:g}"
             )
         draws = NoiseStream.from_rng(rng).draws(goals.size)
-        conductance = self._program(goals.astype(np.float32).ravel(), draws).conductance
-        spread = self._noise_levels(conductance) * self._noise_growth(0.0)
+        flat = goals.astype(np.float32).ravel()
+        conductance = self._program(flat, draws).conductance
+        exponents = self._drift_exponents(conductance, flat, draws)
+        if age and self._has_own_law:
+            self._check_age(age)
+            conductance = self._age(conductance, flat, age, draws)
+        spread = self._noise_levels(conductance) * self._noise_growth(age)
         readings = conductance * (1 + spread * draws.normal(Channel.READ))
-        return readings.astype(np.float64).reshape(goals.shape)
+        readings = readings * np.exp(-exponents * self._log_age(age))
+        return np.maximum(readings, 0).astype(np.float64).reshape(goals.shape)
+
+    # What arrays call. Conductances and targets are float32, and `draws` belong to the devices.
 
     def _program(self, targets: Array, draws: Draws) -> Written:
         written = self._write(targets, draws)
         if self.stuck_at_set or self.stuck_at_reset:
-            lot = draws.uniform(Channel.STUCK)
-            stuck = np.flatnonzero(lot < self.stuck_at_set + self.stuck_at_reset)
-            reset, full = self._extreme_states()
-            written.conductance[stuck] = np.where(lot[stuck] < self.stuck_at_set, full, reset)
+            stuck, states = self._stuck(draws)
+            written.conductance[stuck] = states
             self._verify_stuck(written, stuck, targets)
         return written
 
-    @abstractmethod
+    def _age(self, conductance: Array, targets: Array, age: float, draws: Draws) -> Array:
+        aged = self._relax(conductance, targets, age, draws)
+        if self.stuck_at_set or self.stuck_at_reset:
+            stuck, states = self._stuck(draws)
+            aged[stuck] = states
+        return aged
+
+    def _stuck(self, draws: Draws) -> tuple[Array, Array]:
+        """Return which devices are stuck, and at what conductances."""
+        lot = draws.uniform(Channel.STUCK)
+        stuck = np.flatnonzero(lot < self.stuck_at_set + self.stuck_at_reset)
+        reset, full = self._stuck_states()
+        return stuck, np.where(lot[stuck] < self.stuck_at_set, full, reset)
+
     def _write(self, targets: Array, draws: Draws) -> Written:
-        """Program working devices to float32 targets."""
+        """Program working devices."""
+        result = self.program(self._reachable(targets), draws.generator(Channel.WRITE))
+        return Written(self._checked("program", result, targets))
 
-    @abstractmethod
-    def _drift_exponents(self, conductance: Array, draws: Draws) -> Array: ...
+    @property
+    def _has_own_law(self) -> bool:
+        """Whether devices age by `_relax`, beside any power law."""
+        return type(self).aged is not Device.aged
 
-    @abstractmethod
+    def _relax(self, conductance: Array, targets: Array, age: float, draws: Draws) -> Array:
+        """Return, as a new array, the conductances of working devices at `age`."""
+        arguments = conductance.astype(float), self._reachable(targets), age
+        return self._checked("aged", self.aged(*arguments, draws.generator(Channel.PATH)), targets)
+
+    def _check_age(self, age: float) -> None:
+        """Warn if the device's own law is not known at `age`."""
+
+    def _drift_exponents(self, conductance: Array, targets: Array, draws: Draws) -> Array:
+        if type(self).drift_exponents is Device.drift_exponents:
+            return np.zeros_like(conductance)
+        arguments = conductance.astype(float), self._reachable(targets)
+        result = self.drift_exponents(*arguments, draws.generator(Channel.DRIFT))
+        return self._checked("drift_exponents", result, targets, high=LARGEST_TRAIT)
+
     def _noise_levels(self, conductance: Array) -> Array:
         """The s.d. of a read, relative to the conductance and before `_noise_growth`."""
+        result = self.read_spread(conductance.astype(float))
+        spread = self._checked("read_spread", result, conductance)
+        return np.minimum(spread / np.maximum(conductance, np.float32(1e-20)), LARGEST_TRAIT)
 
     def _noise_growth(self, elapsed: Any) -> Any:
         return 1.0
 
-    def _verify_stuck(self, written: Written, stuck: Array, targets: Array) -> None:  # noqa: B027
+    def _log_age(self, elapsed: Any) -> Any:
+        """ln(t / t₀) in the drift law, `elapsed` seconds after programming ended at t₀."""
+        return np.log1p(elapsed / self.drift_onset)
+
+    def _verify_stuck(self, written: Written, stuck: Array, targets: Array) -> None:
         """Correct the pulse counts of stuck devices, in a model that has any."""
 
     def _read_curve(self) -> ReadCurve:
@@ -130,43 +268,68 @@ class Device(ABC):
 
     def _floor(self) -> float:
         """The lowest target that a device can reach, on which both devices of a pair sit."""
-        return 0.0
+        return float(self.min_conductance)
+
+    def _nominal_gain(self) -> float:
+        """The conductance for each µS of target, were there no programming error."""
+        return 1.0
 
     def _target_range(self) -> tuple[float, float]:
         return 0.0, self.max_conductance
 
     def _extreme_states(self) -> tuple[float, float]:
-        """The conductances of the RESET and the SET state."""
-        return 0.0, SET_HEADROOM * self.max_conductance
+        """The lowest conductance, and the highest that a converter must be ready for."""
+        return self._floor(), SET_HEADROOM * self.max_conductance
 
-    def _log_age(self, elapsed: Any) -> Any:
-        """ln(t / t₀) in the drift law, `elapsed` seconds after programming ended at t₀."""
-        return np.log1p(elapsed / self.drift_onset)
+    def _stuck_states(self) -> tuple[float, float]:
+        """The conductances of devices stuck at RESET and at SET."""
+        return self._floor(), self.max_conductance
 
-    def _check(self, check: Callable[..., Any], *names: str, **bounds: float) -> None:
-        """Check fields, and keep them as plain Python numbers, which can be saved."""
-        for name in names:
-            object.__setattr__(self, name, check(name, getattr(self, name), **bounds))
+    def _reachable(self, targets: Array) -> Array:
+        return np.clip(targets.astype(float), self._floor(), self.max_conductance)
+
+    def _checked(self, hook: str, result: Any, like: Array, high: float = 1e15) -> Array:
+        """Return what a user's hook gave as a new float32 array, or say what is wrong with it."""
+        values = np.asarray(result)
+        if values.dtype.kind not in "iuf":
+            fault = f"{'None' if result is None else values.dtype} instead of real numbers"
+        elif values.shape != like.shape and (values.ndim or hook in ("program", "aged")):
+            fault = f"shape {values.shape} for devices of shape {like.shape}"
+        elif not np.isfinite([values.min(initial=0), values.max(initial=0)]).all():
+            fault = "NaN or infinity"
+        elif values.min(initial=0) < 0:
+            fault = f"a negative value, {values.min():.3g}; np.maximum(..., 0) stops them at zero"
+        elif values.max(initial=0) > high:
+            fault = f"{values.max():.3g}, which is over the limit of {high:g}"
+        else:
+            return np.broadcast_to(values, like.shape).astype(np.float32)
+        raise ValueError(f"{type(self).__name__}.{hook} returned {fault}")
+
+    def _check_settings(self) -> None:
+        if not hasattr(self, "max_conductance"):
+            raise TypeError(f"{type(self).__name__} must set max_conductance, in µS")
+        top = _checks.positive("max_conductance", self.max_conductance)
+        if _checks.number("min_conductance", self.min_conductance) >= top:
+            raise ValueError(
+                f"min_conductance ({self.min_conductance} µS) must be below "
+                f"max_conductance ({top} µS)"
+            )
+        _checks.positive("drift_onset", self.drift_onset)
+        names = ("stuck_at_set", "stuck_at_reset")
+        if sum(_checks.number(name, getattr(self, name), high=1) for name in names) > 1:
+            raise ValueError("stuck_at_set and stuck_at_reset are shares, and add up to over 1")
+
+    def _require_unsealed(self, name: str) -> None:
+        # Arrays keep what they worked out from a device, so a change would reach only some of it.
+        if self._is_sealed and name[0] != "_":
+            raise FrozenInstanceError(
+                f"cannot change {name!r}: the settings of a {type(self).__name__} are fixed when "
+                "it is made, so make a new one"
+            )
 
 
-@dataclass(frozen=True, kw_only=True, repr=False)
-class UniformlyAgeingDevice(Device):
-    """A device whose read noise and drift are the same at every conductance."""
-
-    read_noise: float = 0.0
-    drift_exponent: float = 0.0
-    drift_spread: float = 0.0
-    drift_onset: float = 20.0
-
-    def __post_init__(self) -> None:
-        super().__post_init__()
-        self._check(_checks.number, "read_noise", high=0.65)
-        self._check(_checks.number, "drift_exponent", high=0.3)
-        self._check(_checks.number, "drift_spread", high=0.1)
-        self._check(_checks.positive, "drift_onset")
-
-    def _drift_exponents(self, conductance: Array, draws: Draws) -> Array:
-        return np.abs(self.drift_exponent + self.drift_spread * draws.normal(Channel.DRIFT))
-
-    def _noise_levels(self, conductance: Array) -> Array:
-        return np.full_like(conductance, self.read_noise)
+def _settings_of(kind: type) -> list[str]:
+    """The public names of a class that hold, or are declared to hold, plain values."""
+    declared = [name for base in kind.__mro__ for name in vars(base).get("__annotations__", ())]
+    names = sorted({"max_conductance", *declared, *dir(kind)})
+    return [n for n in names if n[0] != "_" and not hasattr(getattr(kind, n, 0), "__get__")]

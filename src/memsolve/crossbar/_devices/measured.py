@@ -2,14 +2,15 @@
 
 from dataclasses import dataclass, field
 from functools import cached_property
-from typing import Any, ClassVar, NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 from numpy.typing import ArrayLike
 
 from memsolve import _checks
 from memsolve._checks import Array
-from memsolve.crossbar._devices.base import UniformlyAgeingDevice, Written
+from memsolve.crossbar._devices.base import Written
+from memsolve.crossbar._devices.built_in import UniformlyAgeingDevice
 from memsolve.crossbar._noise import Channel, Draws
 
 _FEWEST_POINTS = 50
@@ -36,7 +37,7 @@ class MeasuredDevice(UniformlyAgeingDevice, kind="measured"):
     targets: Array = field(repr=False)
     readings: Array = field(repr=False)
 
-    _has_gain_error: ClassVar[bool] = True
+    _has_gain_error = True
 
     def __post_init__(self) -> None:
         super().__post_init__()
@@ -71,7 +72,7 @@ class MeasuredDevice(UniformlyAgeingDevice, kind="measured"):
     __hash__ = object.__hash__
 
     @property
-    def max_conductance(self) -> float:
+    def max_conductance(self) -> float:  # type: ignore[override]
         return float(self.targets[-1])
 
     @cached_property
@@ -119,6 +120,9 @@ class MeasuredDevice(UniformlyAgeingDevice, kind="measured"):
 
     def _floor(self) -> float:
         return float(self.targets[0])
+
+    def _nominal_gain(self) -> float:
+        return float(np.polyfit(self.targets, self.readings, 1)[0])
 
     def _target_range(self) -> tuple[float, float]:
         slack = _RANGE_SLACK * (self.targets[-1] - self.targets[0])

@@ -10,13 +10,8 @@ from numpy.polynomial import Polynomial
 
 from memsolve import _checks
 from memsolve._checks import Array
-from memsolve.crossbar._devices.base import (
-    SET_HEADROOM,
-    VERIFY_VOLTAGE,
-    ReadCurve,
-    UniformlyAgeingDevice,
-    Written,
-)
+from memsolve.crossbar._devices.base import VERIFY_VOLTAGE, ReadCurve, Written
+from memsolve.crossbar._devices.built_in import UniformlyAgeingDevice
 from memsolve.crossbar._kernels.pulses import PulseModel, program_and_verify
 from memsolve.crossbar._noise import Draws
 
@@ -104,6 +99,11 @@ class PCMDevice(UniformlyAgeingDevice, kind="pcm"):
         if not (np.diff(Polynomial((0, *self.iv_polynomial))(voltages)) > 0).all():
             raise ValueError(f"iv_polynomial {self.iv_polynomial} must rise over the read window")
 
+    @property
+    def min_conductance(self) -> float:  # type: ignore[override]
+        """The floor, which is `reset_conductance`."""
+        return self.reset_conductance
+
     @classmethod
     def ideal(cls, **effects: Any) -> Self:
         """Return a device with every effect off, except those given.
@@ -156,12 +156,6 @@ class PCMDevice(UniformlyAgeingDevice, kind="pcm"):
         bottom, top = (float(alpha * f(voltage)) for voltage in self.read_window)
         # All curves meet where they were verified, or at the origin if the window starts there.
         return ReadCurve(bottom, top, VERIFY_VOLTAGE if bottom else 0.0, self.iv_spread)
-
-    def _floor(self) -> float:
-        return self.reset_conductance
-
-    def _extreme_states(self) -> tuple[float, float]:
-        return self.reset_conductance, SET_HEADROOM * self.max_conductance
 
 
 def _numbers(name: str, values: Any) -> tuple[float, ...]:

@@ -3,7 +3,7 @@
 import warnings
 from abc import ABC, abstractmethod
 from collections import Counter
-from collections.abc import Callable
+from collections.abc import Callable, Set
 from dataclasses import replace
 from typing import Any, Self
 
@@ -178,6 +178,18 @@ class ComputationalMemory(Sealed, ABC):
         twin._tally, twin._shape = Counter(), (0, 0)
         twin._reseed(index)
         return twin
+
+    def _only(self, effects: Set[str]) -> "ComputationalMemory | None":
+        """Return an unprogrammed twin with the same noise, in which only `effects` are on.
+
+        They are among "programming", "read noise", "drift", "floor", "stuck devices",
+        "converters" and "wires". None means that this memory cannot tell its effects apart.
+        """
+        return None
+
+    def _overtime(self) -> float:
+        """Return the seconds by which this memory is older than a twin just programmed."""
+        return 0.0
 
     def _check_and_multiply(self, vector: ArrayLike, *, transposed: bool) -> Array:
         self._require_matrix()

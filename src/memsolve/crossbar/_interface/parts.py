@@ -1,11 +1,12 @@
 """What a memory made of others, or a study of one, may ask of it beyond its public methods."""
 
-from collections.abc import Iterable
+from collections.abc import Iterable, Set
 from contextvars import ContextVar
 from dataclasses import replace
 from typing import Any
 
 from memsolve._checks import Array
+from memsolve._sealed import is_ours
 from memsolve.crossbar._interface.counters import Counters
 from memsolve.crossbar._interface.description import Description
 from memsolve.crossbar._interface.memory import ComputationalMemory
@@ -25,6 +26,12 @@ def check_memory(memory: Any) -> ComputationalMemory:
 def spawn(template: ComputationalMemory, index: int) -> ComputationalMemory:
     """Return an unprogrammed memory like `template`, with the noise of part `index`."""
     return template._spawn(index)
+
+
+def with_only(memory: ComputationalMemory, effects: Set[str]) -> ComputationalMemory | None:
+    """Return an unprogrammed twin with only `effects` on, or None if there can be none."""
+    # A user's subclass may add errors that the inherited hook knows nothing of.
+    return memory._only(effects) if is_ours(type(memory)) else None
 
 
 def reserve(memory: ComputationalMemory, entries: int) -> int | None:

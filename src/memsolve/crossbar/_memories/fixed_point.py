@@ -1,5 +1,6 @@
 """The digital rival of a crossbar: a multiplier of short integers."""
 
+from collections.abc import Set
 from typing import Self
 
 import numpy as np
@@ -11,6 +12,8 @@ from memsolve._entries import largest_magnitude, to_csr, with_values
 from memsolve.crossbar._interface.description import Description
 from memsolve.crossbar._saving.archive import State
 from memsolve.crossbar._saving.states import SavableMemory
+
+_UNROUNDED_BITS = 53
 
 
 class FixedPointMemory(SavableMemory, kind="fixed_point"):
@@ -84,6 +87,12 @@ class FixedPointMemory(SavableMemory, kind="fixed_point"):
         return Description(
             readout="digital", entries=entries, dac_bits=self._input_bits, entry_bits=self._bits
         )
+
+    def _only(self, effects: Set[str]) -> "FixedPointMemory":
+        twin = FixedPointMemory()
+        twin._bits = self._bits if "programming" in effects else _UNROUNDED_BITS
+        twin._input_bits = self._input_bits if "converters" in effects else _UNROUNDED_BITS
+        return twin
 
     def _state(self) -> State:
         state: State = {"bits": self._bits, "input_bits": self._input_bits}

@@ -1,5 +1,7 @@
 """A memory without errors."""
 
+from collections.abc import Set
+
 from memsolve._checks import Array, Matrix
 from memsolve.crossbar._interface.memory import ComputationalMemory
 
@@ -20,6 +22,9 @@ class IdealMemory(ComputationalMemory):
 
     def _program(self, matrix: Matrix) -> None:
         self._matrix = matrix.copy()
+
+    def _only(self, effects: Set[str]) -> "IdealMemory":
+        return IdealMemory()
 
     def _matvec(self, vector: Array) -> Array:
         return self._matrix @ vector

@@ -2,6 +2,7 @@
 
 import copy
 from collections import Counter
+from collections.abc import Set
 from dataclasses import asdict, dataclass, replace
 from typing import Any, Literal, Self
 
@@ -18,10 +19,12 @@ from memsolve.crossbar._circuits.array import (
     Layout,
     ProgrammingReport,
     program_array,
+    relaxed,
 )
 from memsolve.crossbar._circuits.calibration import Gains, Monitor
 from memsolve.crossbar._circuits.readouts import READ_CYCLE, READOUTS, Converter, Readout
 from memsolve.crossbar._devices.base import Device
+from memsolve.crossbar._devices.partial import PartialDevice
 from memsolve.crossbar._devices.pcm import PCMDevice
 from memsolve.crossbar._interface.description import Description
 from memsolve.crossbar._interface.memory import LONGEST_WAIT
@@ -31,6 +34,9 @@ from memsolve.crossbar._saving.archive import State
 from memsolve.crossbar._saving.states import SavableMemory
 
 _MONITORED_DEVICES = 10_000
+#: Working a device's own law out takes as long as many products. So each wait has that done, but
+#: the time that products take only once it has multiplied the age by this and added 1 ms.
+_STALE_FACTOR, _STALE_MARGIN = 2.0, 1e-3
 
 
 @dataclass(frozen=True)
@@ -52,8 +58,8 @@ class PCMCrossbar(Summarised, SavableMemory, kind="crossbar"):
 
     Parameters
     ----------
-    device : optional
-        A `PCMDevice` (the default), `JoshiDevice`, `HermesDevice` or result of `fit_device`.
+    device : Device, optional
+        What each device is like. By default `PCMDevice`.
     devices_per_element : int
         K, the devices averaged for each non-zero entry. Zero entries take none.
     readout : {"serial", "parallel"}
@@ -149,8 +155,8 @@ class PCMCrossbar(Summarised, SavableMemory, kind="crossbar"):
     def wait(self, seconds: float) -> None:
         """Let the devices drift for `seconds`."""
         super().wait(seconds)
-        if self._is_programmed:
-            self._clock += float(seconds)
+        if self._is_programmed and seconds:
+            self._clock = self._law_age = self._clock + float(seconds)
 
     def _describe(self) -> Description:
         settings = self._settings
@@ -213,8 +219,24 @@ class PCMCrossbar(Summarised, SavableMemory, kind="crossbar"):
     def _install(
         self, array: DeviceArray, monitor: Monitor, gains: Gains, stream: NoiseStream, clock: float
     ) -> None:
+        self._wire_up(array, monitor.devices, 0.0)
+        self._array, self._gains, self._stream = array, gains, stream
+        self._clock = self._law_age = clock
+
+    def _wire_up(self, array: DeviceArray, monitored: Array, age: float) -> None:
         self._readout: Readout = READOUTS[self._settings.readout](array, self._device, self._adc)
-        self._monitor, self._gains, self._stream, self._clock = monitor, gains, stream, clock
+        self._monitor, self._wired_age = Monitor(array, monitored), age
+
+    def _follow_own_law(self) -> None:
+        """Bring devices that age by a law of their own up to the clock, if they lag too far."""
+        if self._array.origins:
+            age = self._clock if self._is_stale(self._clock) else self._law_age
+            if age != self._wired_age:
+                self._wire_up(relaxed(self._array, self._device, age), self._monitor.devices, age)
+            self._law_age = age
+
+    def _is_stale(self, clock: float) -> bool:
+        return bool(self._array.origins) and clock > _STALE_FACTOR * self._law_age + _STALE_MARGIN
 
     def _matvec(self, vector: Array) -> Array:
         return self._matmat(vector[:, None])[:, 0]
@@ -229,6 +251,11 @@ class PCMCrossbar(Summarised, SavableMemory, kind="crossbar"):
         return self._convert_and_read(block, transposed=False)
 
     def _convert_and_read(self, block: Array, *, transposed: bool) -> Array:
+        self._follow_own_law()
+        last_start = self._clock + self._readout.duration * (block.shape[1] - 1)
+        if self._settings.readout == "serial" and self._is_stale(last_start):
+            halves = np.array_split(block, 2, axis=1)
+            return np.hstack([self._convert_and_read(h, transposed=transposed) for h in halves])
         inputs, scales, clipped = self._dac.convert_inputs(np.ascontiguousarray(block.T))
         self._tally["clipped_inputs"] += clipped
         products = self._read(self._readout, inputs, scales, self._tally, transposed)
@@ -244,11 +271,18 @@ class PCMCrossbar(Summarised, SavableMemory, kind="crossbar"):
         transposed: bool = False,
     ) -> Array:
         gains = scales * (readout.array.unit / (self._gains.drift * self._gains.programming))
-        now = max(0.0, self._clock - self._settings.age) if is_reading_back.get() else self._clock
-        return readout.read(inputs, gains, now, self._stream, tally, transposed)
+        return readout.read(inputs, gains, self._now, self._stream, tally, transposed)
+
+    @property
+    def _now(self) -> float:
+        return self._overtime() if is_reading_back.get() else self._clock
+
+    def _overtime(self) -> float:
+        return max(0.0, self._clock - self._settings.age)
 
     def _calibrate(self) -> None:
         if self._settings.calibration_devices:
+            self._follow_own_law()
             growth = self._device._noise_growth(self._clock)
             log_age = self._readout.log_age(self._clock)
             self._gains.update(self._monitor.read(log_age, growth, self._stream))
@@ -261,7 +295,7 @@ class PCMCrossbar(Summarised, SavableMemory, kind="crossbar"):
 
     def _read_back(self, pattern: Any) -> Any:
         # One column at a time is driven at full scale, so each entry has a wire to itself.
-        array, events = self._readout.array, Counter[str]()
+        array, events = relaxed(self._array, self._device, self._now), Counter[str]()
         entries = len(array.columns)
         wires, inputs = np.arange(entries + 1, dtype=np.int64), np.zeros(entries, "u4")
         alone = replace(array, column_count=1, row_starts=wires, columns=inputs)
@@ -272,13 +306,23 @@ class PCMCrossbar(Summarised, SavableMemory, kind="crossbar"):
             events["read_cycles"] *= int(driven)
             events["input_conversions"] *= int(driven)
         self._tally.update(events)
-        self._clock += events["read_cycles"] * READ_CYCLE
+        self._clock = self._law_age = self._clock + events["read_cycles"] * READ_CYCLE
         return sp.csr_array((values, array.columns, array.row_starts), shape=self.shape)
 
     def _spawn(self, index: int) -> Self:
         twin = copy.copy(self)
         vars(twin).update(vars(PCMCrossbar(self._device, **asdict(self._settings), rng=0)))
         twin._stream, twin._shape = self._stream.spawn(index), (0, 0)
+        for programmed in ("_array", "_readout", "_monitor"):
+            vars(twin).pop(programmed, None)
+        return twin
+
+    def _only(self, effects: Set[str]) -> "PCMCrossbar":
+        settings = asdict(self._settings)
+        if "converters" not in effects:
+            settings |= dict.fromkeys(("dac_bits", "dac_range", "adc_bits", "adc_range"))
+        twin = PCMCrossbar(PartialDevice(self._device, effects), **settings, rng=0)
+        twin._stream = copy.copy(self._stream)
         return twin
 
     def _state(self) -> State:
@@ -289,11 +333,13 @@ class PCMCrossbar(Summarised, SavableMemory, kind="crossbar"):
         }
         if self._is_programmed:
             state |= {
-                "array": states.capture_array(self._readout.array),
+                "array": states.capture_array(self._array),
                 "monitor": self._monitor.devices,
                 "gains": asdict(self._gains),
                 "clock": self._clock,
             }
+            if self._array.origins:
+                state["law_age"] = self._law_age
         return state
 
     @classmethod
@@ -307,6 +353,10 @@ class PCMCrossbar(Summarised, SavableMemory, kind="crossbar"):
             crossbar._install(
                 array, monitor, gains, stream, _checks.number("clock", state["clock"])
             )
+            if bool(array.origins) != crossbar._device._has_own_law:
+                raise ValueError("its array is not made of its device")
+            if array.origins:
+                crossbar._law_age = _checks.number("law_age", state["law_age"], 0, crossbar._clock)
         return crossbar
 
 
