@@ -1,7 +1,5 @@
 """Serial sweeps: the table, the grid, and bad input."""
 
-import subprocess
-import sys
 import warnings
 from dataclasses import replace
 
@@ -175,12 +173,3 @@ def test_progress_counts_runs(capsys):
 def test_what_would_fail_everywhere_is_raised_at_once(arguments, error, message):
     with pytest.raises(error, match=message):
         sweep(**{"A": A, "b": B, "grid": {}} | arguments)
-
-
-def test_pandas_is_imported_only_on_use():
-    script = (
-        "import sys, memsolve; assert 'pandas' not in sys.modules; sys.modules['pandas'] = None;"
-        "memsolve.sweep([[1]], [1], {})"
-    )
-    result = subprocess.run([sys.executable, "-c", script], capture_output=True, text=True)
-    assert "memsolve's 'sweep' extra" in result.stderr

@@ -3,21 +3,21 @@
 import os
 import pickle
 import socket
-import sys
 import tempfile
 import threading
 import uuid
-from collections.abc import Iterator
-from concurrent.futures import Executor, Future, ThreadPoolExecutor
-from contextlib import contextmanager, suppress
+from abc import ABC, abstractmethod
+from collections.abc import Callable
+from concurrent.futures import Future, ThreadPoolExecutor
+from functools import partial
 from pathlib import Path
-from typing import Any, NamedTuple
+from typing import Any, NamedTuple, TypeAlias
 
-from memsolve._sweep.study import Outcome, Study
+from memsolve._sweep.study import Outcome, Run, Study
 
 #: The studies of this process's own sweeps, which its threads and later forks find here.
 _own: dict[str, Study] = {}
-#: In a worker, the last study that it received.
+#: In a worker, the studies that it received last.
 _received: dict[str, Study] = {}
 _receiving = threading.Lock()
 
@@ -28,95 +28,79 @@ class Missing(NamedTuple):
     worker: tuple[str, int]
 
 
-class Courier:
-    """Submits runs that name the study. A worker reads it from a file, or else is sent it."""
+class Lost:
+    """The reply for a run that was under way on a worker when that worker died."""
 
-    def __init__(self, executor: Any, study: Study, folder: Path) -> None:
-        self.name = uuid.uuid4().hex
-        self._executor, self._path = executor, folder / "study.pickle"
+
+Reply: TypeAlias = Outcome | Missing | Lost
+
+
+class Courier(ABC):
+    """Submits runs that name the study, until it is closed."""
+
+    #: The errors of a future which mean the same as the reply `Lost`.
+    losses: tuple[type[BaseException], ...] = ()
+
+    def __init__(self, executor: Any, study: Study) -> None:
+        self._executor, self._name = executor, uuid.uuid4().hex
+        _own[self._name] = study
+
+    @abstractmethod
+    def submit(self, run: Run, *, with_study: bool = False) -> Future[Reply]: ...
+
+    def obstacle(self) -> Exception | None:
+        """Say why no run can end, if that is so. It is asked while none does."""
+        return None
+
+    def close(self) -> None:
+        del _own[self._name]
+
+
+class FileCourier(Courier):
+    """A worker reads the study from a file, or else is sent it."""
+
+    def __init__(self, executor: Any, study: Study) -> None:
+        # Only this user can write to the folder, so its file is safe to unpickle.
+        self._folder = tempfile.TemporaryDirectory(prefix="memsolve-", ignore_cleanup_errors=True)
+        self._path = Path(self._folder.name) / "study.pickle"
         self._pickling_error: Exception | None = None
         if not isinstance(executor, ThreadPoolExecutor):
             try:
                 with self._path.open("wb") as file:
-                    _pickler().dump(study, file, pickle.HIGHEST_PROTOCOL)
+                    pickler().dump(study, file, pickle.HIGHEST_PROTOCOL)
             except Exception as error:  # which matters only if the workers are other processes
                 self._pickling_error = error
                 self._path.unlink(missing_ok=True)
+        super().__init__(executor, study)
 
-    def submit(self, number: int, *, with_study: bool = False) -> Future[Outcome | Missing]:
+    def submit(self, run: Run, *, with_study: bool = False) -> Future[Reply]:
         if with_study and (error := self._pickling_error):
-            advice = ", or install cloudpickle" if _pickler() is pickle else ""
-            raise TypeError(
-                f"the sweep cannot be sent to the executor's workers: {error}. Define the memory "
-                f"factory and any operator or callback at the top of a module{advice}"
-            ) from error
+            raise cannot_send(error) from error
         source = self._path.read_bytes() if with_study else str(self._path)
-        return self._executor.submit(_run_named, self.name, source, number)
+        return self._executor.submit(_run_named, self._name, source, run)
+
+    def close(self) -> None:
+        super().close()
+        self._folder.cleanup()
 
 
-class DaskCourier:
-    """Submits runs that depend on a study which Dask has copied to its workers."""
-
-    def __init__(self, executor: Any, study: Study) -> None:
-        self._executor = executor
-        self.study = executor._client.scatter([study], broadcast=True, hash=False)[0]
-
-    def submit(self, number: int, *, with_study: bool = False) -> Future[Outcome | Missing]:
-        return self._executor.submit(_run, self.study, number)
-
-
-def check_executor(executor: Any) -> Executor | None:
-    if _is_dask(executor, "distributed.client", "Client"):
-        return executor.get_executor()
-    if isinstance(executor, type) or not (executor is None or hasattr(executor, "submit")):
-        raise TypeError(
-            "executor must be a concurrent.futures executor, such as ProcessPoolExecutor(), or "
-            f"a Dask Client, not {executor!r}"
-        )
-    return executor
-
-
-@contextmanager
-def deliver(executor: Executor, study: Study) -> Iterator[Courier | DaskCourier]:
-    if _is_dask(executor, "distributed.cfexecutor", "ClientExecutor"):
-        dask_courier = DaskCourier(executor, study)
-        try:
-            yield dask_courier
-        finally:
-            dask_courier.study.release()
-        return
-    # Only this user can write to the folder, so its file is safe to unpickle.
-    with tempfile.TemporaryDirectory(prefix="memsolve-", ignore_cleanup_errors=True) as folder:
-        courier = Courier(executor, study, Path(folder))
-        _own[courier.name] = study
-        try:
-            yield courier
-        finally:
-            del _own[courier.name]
-
-
-def _run(study: Study, number: int) -> Outcome:
-    return study.run(number, shares_cores=True)
-
-
-def _run_named(name: str, source: str | bytes, number: int) -> Outcome | Missing:
-    study = _own.get(name) or _receive(name, source)
-    return Missing((socket.gethostname(), os.getpid())) if study is None else _run(study, number)
-
-
-def _receive(name: str, source: str | bytes) -> Study | None:
+def find_study(name: str, load: Callable[[], Study], keep: int = 1) -> Study:
+    """On a worker, return the study of this name. The last `keep` need no loading."""
+    if study := _own.get(name):
+        return study
     with _receiving:
         if name not in _received:
-            _received.clear()
-            if isinstance(source, bytes):
-                _received[name] = pickle.loads(source)
-            else:
-                with suppress(FileNotFoundError, PermissionError), open(source, "rb") as file:
-                    _received[name] = pickle.load(file)
-        return _received.get(name)
+            while len(_received) >= keep:
+                del _received[next(iter(_received))]
+            _received[name] = load()
+        return _received[name]
 
 
-def _pickler() -> Any:
+def forget_study(name: str) -> None:
+    _received.pop(name, None)
+
+
+def pickler() -> Any:
     try:
         import cloudpickle  # unlike pickle, it sends lambdas and a notebook's functions
     except ImportError:
@@ -124,6 +108,31 @@ def _pickler() -> Any:
     return cloudpickle
 
 
-def _is_dask(value: Any, module: str, kind: str) -> bool:
-    # Whoever has such an object has imported Dask, and nobody else should have to.
-    return module in sys.modules and isinstance(value, getattr(sys.modules[module], kind))
+def cannot_send(error: Exception) -> TypeError:
+    advice = ", or install cloudpickle" if pickler() is pickle else ""
+    return TypeError(
+        f"the runs cannot be sent to the executor's workers: {error}. Use a ThreadPoolExecutor, "
+        "or define the memory factory and any operator or callback at the top of a module that "
+        f"the workers can import{advice}"
+    )
+
+
+class _NoFileError(Exception):
+    pass
+
+
+def _run_named(name: str, source: str | bytes, run: Run) -> Reply:
+    try:
+        study = find_study(name, partial(_load, source))
+    except _NoFileError:
+        return Missing((socket.gethostname(), os.getpid()))
+    return study.run(run, shares_cores=True)
+
+
+def _load(source: str | bytes) -> Study:
+    if isinstance(source, bytes):
+        return pickle.loads(source)
+    if not os.access(source, os.R_OK):
+        raise _NoFileError
+    with open(source, "rb") as file:
+        return pickle.load(file)

@@ -1,85 +1,158 @@
-"""Running a study on an executor."""
+"""Running a study, here or on an executor."""
 
+import warnings
 from collections import deque
-from collections.abc import Callable
-from concurrent.futures import CancelledError, Future
-from queue import SimpleQueue
-from typing import Any
+from collections.abc import Callable, Iterable, Iterator
+from concurrent.futures import CancelledError, Executor, Future
+from contextlib import closing, contextmanager
+from queue import Empty, SimpleQueue
+from typing import Any, TypeAlias
 
-from memsolve._sweep.delivery import Courier, DaskCourier, Missing
-from memsolve._sweep.study import Outcome, failure
+from memsolve._sweep.dask_delivery import DaskCourier, is_dask
+from memsolve._sweep.delivery import Courier, FileCourier, Lost, Missing, Reply
+from memsolve._sweep.study import Outcome, Run, Study, failure
+
+Record: TypeAlias = Callable[[Any, Outcome], None]
+Runner: TypeAlias = Callable[[Iterable[Run]], None]
+_POLL = 1.0  # s between looks at the executor, while no run ends
+
+
+class WorkerDiedError(Exception):
+    """A run took its worker with it."""
+
+
+def check_executor(executor: Any) -> Executor | None:
+    if is_dask(executor, "distributed.client", "Client"):
+        return executor.get_executor()
+    if isinstance(executor, type) or not (executor is None or hasattr(executor, "submit")):
+        raise TypeError(
+            "executor must be a concurrent.futures executor, such as ProcessPoolExecutor(), or "
+            f"a Dask Client, not {executor!r}"
+        )
+    return executor
+
+
+@contextmanager
+def open_runner(study: Study, executor: Executor | None, record: Record) -> Iterator[Runner]:
+    """Yield a function that does runs, and gives `record` each with its outcome as it ends."""
+
+    def take_turns(runs: Iterable[Run]) -> None:
+        for run in runs:
+            record(run, study.run(run, shares_cores=False))
+
+    if executor is None:
+        yield take_turns
+        return
+    on_dask = is_dask(executor, "distributed.cfexecutor", "ClientExecutor")
+    courier = DaskCourier(executor, study) if on_dask else FileCourier(executor, study)
+    with closing(courier):
+        yield Dispatcher(courier, record).run
+
+
+def announce_interrupt(message: str) -> None:
+    try:
+        warnings.warn(message, RuntimeWarning, stacklevel=3)
+    except RuntimeWarning as warning:  # a filter that makes it an error must not cost the results
+        warnings.showwarning(warning, RuntimeWarning, __file__, 0)
 
 
 class Dispatcher:
-    """Gives `record` the number and the outcome of each run as it ends, in any order."""
+    """Keeps an executor busy, and sends again the runs that came back undone."""
 
-    def __init__(
-        self, courier: Courier | DaskCourier, record: Callable[[int, Outcome], None]
-    ) -> None:
+    def __init__(self, courier: Courier, record: Record) -> None:
         self._courier, self._record = courier, record
-        self._waiting: deque[int] = deque()
-        self._running: dict[Future[Any], int] = {}
-        self._done: SimpleQueue[Future[Any]] = SimpleQueue()
+        self._waiting: deque[Run] = deque()
+        self._running: dict[Future[Reply], Run] = {}
+        self._done: SimpleQueue[Future[Reply]] = SimpleQueue()
         #: The workers that have asked for the study, since they cannot see its file.
         self._remote: set[tuple[str, int]] = set()
-        self._sent_back: set[int] = set()
+        self._sent_back: set[Run] = set()
+        #: The runs that were lost with a worker. Each is tried alone, to see if it was the cause.
+        self._suspects: deque[Run] = deque()
+        self._tried_alone: set[Run] = set()
         self._has_started = False
 
-    def run(self, count: int) -> None:
-        self._waiting.extend(range(count))
+    def run(self, runs: Iterable[Run]) -> None:
+        self._waiting.extend(runs)
         try:
-            while self._waiting or self._running:
+            while self._waiting or self._running or self._suspects:
                 # With no backlog, a run that carries the study goes to the worker that asked.
                 if self._waiting and (not self._remote or len(self._running) <= len(self._remote)):
                     self._submit(self._waiting.popleft())
+                elif self._running:
+                    self._wait()
                 else:
-                    self._collect(self._done.get())
+                    self._tried_alone.add(suspect := self._suspects.popleft())
+                    self._submit(suspect)
         finally:
             self._abandon()
 
-    def _submit(self, number: int, *, with_study: bool = False) -> None:
+    def _submit(self, run: Run, *, with_study: bool = False) -> None:
         try:
-            future = self._courier.submit(number, with_study=with_study)
+            future = self._courier.submit(run, with_study=with_study)
         except RuntimeError as error:  # the executor has broken, or been shut down
             if not self._has_started:
                 raise
-            self._record(number, failure(error))
+            self._record(run, failure(error))
             return
         self._has_started = True
-        self._running[future] = number
+        self._running[future] = run
         future.add_done_callback(self._done.put)
 
-    def _collect(self, future: Future[Any]) -> None:
-        number, reply = self._running[future], _reply(future)
+    def _wait(self) -> None:
+        try:
+            future = self._done.get(timeout=_POLL)
+        except Empty:
+            future = None
+        if future in self._running:
+            self._collect(future)
+        elif future is None and (error := self._courier.obstacle()):
+            for run in self._abandon():
+                self._record(run, failure(error))
+
+    def _collect(self, future: Future[Reply]) -> None:
+        run, reply = self._running[future], self._reply(future)
         if isinstance(reply, Missing):
             self._remote.add(reply.worker)
-            self._try_again(number)
+            self._try_again(run)
+        elif not isinstance(reply, Lost):
+            self._record(run, reply)
+        elif run in self._tried_alone:
+            cause = "this run lost its worker twice, once with no other run under way"
+            self._record(run, failure(WorkerDiedError(f"{cause}. It may need too much memory")))
         else:
-            self._record(number, reply)
+            self._suspects.append(run)
         del self._running[future]
 
-    def _try_again(self, number: int) -> None:
-        if number in self._sent_back:
-            self._submit(number, with_study=True)
+    def _reply(self, future: Future[Reply]) -> Reply:
+        if future.cancelled():
+            return failure(CancelledError("the executor cancelled this run, or lost its workers"))
+        error = future.exception()
+        if isinstance(error, KeyboardInterrupt):  # Ctrl-C in a terminal reaches the workers too
+            raise error
+        if isinstance(error, self._courier.losses):
+            return Lost()
+        return future.result() if error is None else failure(error)
+
+    def _try_again(self, run: Run) -> None:
+        if run in self._sent_back:
+            self._submit(run, with_study=True)
         else:
             # The whole first backlog comes back, and one copy for each run would be too many.
-            self._sent_back.add(number)
-            self._waiting.append(number)
+            self._sent_back.add(run)
+            self._waiting.append(run)
 
-    def _abandon(self) -> None:
-        """After an interrupt, keep what has finished and cancel the rest."""
-        for future, number in self._running.items():
+    def _abandon(self) -> list[Run]:
+        """Keep what has finished, cancel the rest, and return the runs that have no outcome."""
+        undone = [*self._waiting, *self._suspects]
+        for future, run in self._running.items():
             has_result = future.done() and not future.cancelled() and not future.exception()
-            if has_result and not isinstance(future.result(), Missing):
-                self._record(number, future.result())
+            if has_result and isinstance(reply := future.result(), dict):
+                self._record(run, reply)
+            else:
+                undone.append(run)
         for future in reversed(self._running):
             future.cancel()
-
-
-def _reply(future: Future[Any]) -> Outcome | Missing:
-    if future.cancelled():
-        return failure(CancelledError("the executor cancelled this run, or lost its workers"))
-    error = future.exception()
-    if isinstance(error, KeyboardInterrupt):  # Ctrl-C in a terminal reaches the workers too
-        raise error
-    return future.result() if error is None else failure(error)
+        for backlog in (self._waiting, self._suspects, self._running):
+            backlog.clear()
+        return undone

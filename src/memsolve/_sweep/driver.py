@@ -1,6 +1,5 @@
 """`sweep`."""
 
-import warnings
 from collections.abc import Iterable, Mapping
 from concurrent.futures import Executor
 from typing import TYPE_CHECKING, Any
@@ -11,10 +10,11 @@ from memsolve import _checks, cost
 from memsolve._checks import Seed
 from memsolve._extras import require
 from memsolve._progress import progress_bar
-from memsolve._sweep.delivery import check_executor, deliver
-from memsolve._sweep.dispatch import Dispatcher
+from memsolve._sweep.designs import DesignStudy
+from memsolve._sweep.dispatch import announce_interrupt, check_executor, open_runner
 from memsolve._sweep.grid import Factory, choose_factory, expand
-from memsolve._sweep.study import SOLVE_OPTIONS, Outcome, Study, check_problem
+from memsolve._sweep.problem import SOLVE_OPTIONS, check_problem
+from memsolve._sweep.study import Outcome
 from memsolve._sweep.table import grid_keys, tabulate
 from memsolve.crossbar import PCMCrossbar
 from memsolve.solvers.internal import is_operator
@@ -22,6 +22,8 @@ from memsolve.solvers.internal import is_operator
 if TYPE_CHECKING:
     import pandas
     from distributed import Client
+
+_OPTIONS = ("memory", "repeats", "executor", "hardware", "operator_entries", "progress", "rng")
 
 
 def sweep(
@@ -94,26 +96,27 @@ def sweep(
     progress = _checks.flag("progress", progress)
     if not isinstance(hardware, cost.Hardware | None):
         raise TypeError(f"hardware must be a memsolve.cost.Hardware, not {hardware!r}")
-    problem = check_problem(A, b, solve_options)
+    problem = check_problem(A, b, solve_options, "sweep", _OPTIONS)
     if operator_entries is not None:
         if not is_operator(A):
             raise ValueError("operator_entries is for an operator; a matrix's entries are counted")
         operator_entries = _checks.integer("operator_entries", operator_entries, 1)
     entropy = int(_checks.generator(rng).integers(2**63))
-    study = Study(*problem, factory, points, repeats, entropy, hardware, operator_entries)
+    study = DesignStudy(problem, entropy, factory, points, repeats, hardware, operator_entries)
 
     outcomes: dict[int, Outcome] = {}
     try:
         _run_all(study, executor, outcomes, progress)
     except KeyboardInterrupt:
-        _announce_interrupt(len(outcomes), study.run_count)
+        finished = f"{len(outcomes)} of {study.run_count} runs that finished"
+        announce_interrupt(f"The sweep was interrupted, and returns the {finished}")
     table = tabulate(pd, keys, points, repeats, outcomes)
     table.attrs["interrupted"] = len(outcomes) < study.run_count
     return table
 
 
 def _run_all(
-    study: Study, executor: Executor | None, outcomes: dict[int, Outcome], progress: bool
+    study: DesignStudy, executor: Executor | None, outcomes: dict[int, Outcome], progress: bool
 ) -> None:
     with progress_bar(progress, "sweeping", total=study.run_count, unit=" runs") as bar:
 
@@ -121,17 +124,5 @@ def _run_all(
             outcomes[number] = outcome
             bar.update()
 
-        if executor is None:
-            for number in range(study.run_count):
-                record(number, study.run(number, shares_cores=False))
-        else:
-            with deliver(executor, study) as courier:
-                Dispatcher(courier, record).run(study.run_count)
-
-
-def _announce_interrupt(finished: int, total: int) -> None:
-    message = f"The sweep was interrupted, and returns the {finished} of {total} runs that finished"
-    try:
-        warnings.warn(message, RuntimeWarning, stacklevel=3)
-    except RuntimeWarning as warning:  # a filter that makes it an error must not cost the rows
-        warnings.showwarning(warning, RuntimeWarning, __file__, 0)
+        with open_runner(study, executor, record) as run:
+            run(range(study.run_count))

@@ -1,11 +1,14 @@
 """From a grid to its points, and from a point to its memory."""
 
+import copy
 import difflib
 import inspect
 import itertools
 from collections.abc import Callable, Collection, Iterable, Mapping, Set
 from dataclasses import fields, replace
 from typing import Any, TypeAlias
+
+import scipy.sparse as sp
 
 from memsolve.crossbar import (
     ComputationalMemory,
@@ -67,6 +70,18 @@ def build_crossbar(
     if slices is not None:
         memory = SlicedMemory(memory, slices)
     return memory if tile_shape is None else TiledMemory(memory, tile_shape)
+
+
+def private_copy(value: Any) -> Any:
+    """Copy the arrays and plain containers in a setting, since a factory may overwrite them."""
+    if type(value) is dict:
+        return {key: private_copy(item) for key, item in value.items()}
+    if type(value) in (list, tuple, set):
+        return type(value)(map(private_copy, value))
+    if isinstance(value, tuple) and hasattr(value, "_make"):
+        return value._make(map(private_copy, value))
+    is_array = hasattr(value, "__array__") or sp.issparse(value)
+    return copy.deepcopy(value) if is_array else value
 
 
 def suggest(name: str, known: Collection[str]) -> str:

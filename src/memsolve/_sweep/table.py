@@ -1,12 +1,13 @@
-"""The table that a sweep returns."""
+"""The tables of runs that `sweep` and `find_limit` return."""
 
 from types import ModuleType
 from typing import Any
 
 import numpy as np
 
+from memsolve._sweep.designs import COST_COLUMNS
 from memsolve._sweep.grid import Point
-from memsolve._sweep.study import COST_COLUMNS, SOLUTION_COLUMNS, Outcome
+from memsolve._sweep.study import SOLUTION_COLUMNS, Outcome
 
 _OUTCOME_COLUMNS = {
     **SOLUTION_COLUMNS,
@@ -39,3 +40,13 @@ def tabulate(
     for name, dtype in _OUTCOME_COLUMNS.items():
         columns[name] = pd.Series([outcomes[number].get(name) for number in numbers], dtype=dtype)
     return pd.DataFrame(columns).set_axis(numbers)
+
+
+def tabulate_trials(pd: ModuleType, outcomes: list[Outcome]) -> Any:
+    dtypes = {"value": None, "solved": "bool", **SOLUTION_COLUMNS}
+    return pd.DataFrame(
+        {
+            name: pd.Series([outcome.get(name) for outcome in outcomes], dtype=dtype)
+            for name, dtype in dtypes.items()
+        }
+    )

@@ -1,0 +1,135 @@
+"""Runs on a Dask cluster, whose workers may come, go and die.
+
+The study lies with the scheduler, and each worker fetches it for its first run. So a run depends
+on no other worker, and is an ordinary task, for which an adaptive cluster starts workers.
+"""
+
+import pickle
+import sys
+import time
+import uuid
+from concurrent.futures import CancelledError, Future
+from contextlib import suppress
+from functools import partial
+from typing import Any
+
+from memsolve._sweep import allocator
+from memsolve._sweep.delivery import (
+    Courier,
+    Lost,
+    Reply,
+    cannot_send,
+    find_study,
+    forget_study,
+    pickler,
+)
+from memsolve._sweep.study import Run, Study
+
+_SHELF = "memsolve"  # in the scheduler's metadata
+_PIECE_BYTES = 1 << 26  # Dask's messages limit the length of one string of bytes
+_STUDIES_KEPT = 4  # on a worker, which several sweeps may share
+_RESTART_SECONDS = 30.0  # the least wait for a cluster that has lost all its workers
+_CLEAN_UP_SECONDS = 2.0
+
+
+def is_dask(value: Any, module: str, kind: str) -> bool:
+    # Whoever has such an object has imported Dask, and nobody else should have to.
+    return module in sys.modules and isinstance(value, getattr(sys.modules[module], kind))
+
+
+class DaskCourier(Courier):
+    def __init__(self, executor: Any, study: Study) -> None:
+        self._client = executor._client
+        if self._client.asynchronous:
+            raise ValueError("the Dask client is asynchronous; make it without asynchronous=True")
+        if self._client.status != "running":
+            raise RuntimeError(f"the Dask client is {self._client.status}, so it takes no runs")
+        self.losses = (sys.modules["distributed"].KilledWorker,)
+        self._had_workers, self._last_alive = bool(self._client.nthreads()), time.monotonic()
+        super().__init__(executor, study)
+        try:
+            self._client.set_metadata([_SHELF, self._name, "study"], self._pack(study))
+        except BaseException:
+            self.close()
+            raise
+
+    def submit(self, run: Run, *, with_study: bool = False) -> Future[Reply]:
+        if self._client.status != "running":
+            raise RuntimeError(f"the Dask client is {self._client.status}")
+        self._last_alive = time.monotonic()
+        # Bound here, so that Dask neither searches nor rebuilds the run's tuple.
+        return self._executor.submit(partial(_run_once, self._name, run), uuid.uuid4().hex)
+
+    def obstacle(self) -> Exception | None:
+        try:
+            has_workers = bool(self._client.nthreads())
+        except (OSError, RuntimeError, AttributeError, CancelledError):
+            return RuntimeError("the Dask client or its scheduler has closed")
+        self._had_workers |= has_workers
+        if has_workers or self._scales_itself():
+            self._last_alive = time.monotonic()
+        patience = max(self._client._timeout, _RESTART_SECONDS * self._had_workers)
+        if time.monotonic() - self._last_alive <= patience:
+            return None
+        error = TimeoutError(
+            f"the Dask cluster has had no worker for {patience:g} s. Add workers, or give them "
+            f"longer to start, as in Client(cluster, timeout={10 * patience:g})"
+        )
+        if not self._had_workers:
+            raise error
+        return error
+
+    def close(self) -> None:
+        async def clean_up() -> None:
+            await self._client.set_metadata([_SHELF, self._name], {})
+            await self._client.run(_forget, self._name, on_error="ignore")
+
+        super().close()
+        with suppress(Exception):  # a dying worker or a closed client must not cost the results
+            if self._client.status == "running":
+                self._client.sync(clean_up, callback_timeout=_CLEAN_UP_SECONDS)
+
+    def _pack(self, study: Study) -> list[bytes]:
+        try:
+            whole = pickler().dumps(study, pickle.HIGHEST_PROTOCOL)
+        except Exception as error:
+            workers = self._client.nthreads()
+            if workers and all(address.startswith("inproc:") for address in workers):
+                return []  # they are threads of this process, and find the study there
+            raise cannot_send(error) from error
+        return [whole[start : start + _PIECE_BYTES] for start in range(0, len(whole), _PIECE_BYTES)]
+
+    def _scales_itself(self) -> bool:
+        adaptive: Any = getattr(self._client.cluster, "_adaptive", None)
+        return getattr(adaptive, "periodic_callback", None) is not None and adaptive.maximum > 0
+
+
+def _run_once(name: str, run: Run, ticket: str) -> Reply:
+    # Dask repeats the task of a worker that died, which would kill one worker after another.
+    begun = [_SHELF, name, ticket]
+    if _ask_scheduler("get_metadata", keys=begun, default=False):
+        return Lost()
+    _ask_scheduler("set_metadata", keys=begun, value=True)
+    study = find_study(name, partial(_fetch, name), _STUDIES_KEPT)
+    return study.run(run, shares_cores=True)
+
+
+def _fetch(name: str) -> Study:
+    pieces = _ask_scheduler("get_metadata", keys=[_SHELF, name, "study"], default=None)
+    if pieces is None:
+        raise CancelledError("the sweep of this run has ended")
+    allocator.keep_freed_memory(name)
+    return pickle.loads(b"".join(pieces))
+
+
+def _forget(name: str) -> None:
+    forget_study(name)
+    allocator.return_freed_memory(name)
+
+
+def _ask_scheduler(method: str, **arguments: Any) -> Any:
+    from distributed import get_worker
+    from distributed.utils import sync
+
+    worker = get_worker()
+    return sync(worker.loop, getattr(worker.scheduler, method), **arguments)

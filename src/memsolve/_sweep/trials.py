@@ -1,0 +1,58 @@
+"""One run of `find_limit`: a memory with one value of the setting, and a budget."""
+
+from collections.abc import Callable
+from dataclasses import dataclass, replace
+from typing import NamedTuple
+
+from memsolve._checks import Array
+from memsolve._sweep.study import Outcome, Study, outcome_of
+from memsolve.crossbar import ComputationalMemory
+from memsolve.solvers import Status
+from memsolve.solvers.internal import engine_of
+
+OVER_BUDGET = "over_budget"
+
+
+class Trial(NamedTuple):
+    number: int  # which gives its seed
+    value: float
+    #: Only build the memory, to see whether the factory takes such a value.
+    is_probe: bool = False
+
+
+class _OverBudgetError(Exception):
+    pass
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class LimitStudy(Study):
+    factory: Callable[..., ComputationalMemory]
+    max_products: int
+
+    def _solve(self, run: Trial) -> Outcome:
+        memory = self.factory(run.value, self._generator(run.number))
+        if run.is_probe:
+            return {}
+        engine, asked = engine_of(self.problem.solver(memory)), self.problem.request
+        before = engine.exact.products
+
+        def watch_budget(x: Array) -> None:
+            if asked.callback:
+                asked.callback(x)
+            if engine.exact.products - before > self.max_products:
+                raise _OverBudgetError
+
+        # A refinement takes an exact product for each system, so for one system maxiter is enough.
+        request = replace(asked, maxiter=min(asked.maxiter, self.max_products))
+        if len(request.b) > 1:
+            request = replace(request, callback=watch_budget)
+        try:
+            outcome = outcome_of(engine.run(request))
+        except _OverBudgetError:
+            products = engine.exact.products - before
+            outcome = {"converged": False, "fallback": False, "digital_matvecs": products}
+        is_over = outcome["digital_matvecs"] > self.max_products
+        if is_over and outcome.get("status") in (None, str(Status.MAX_ITERATIONS)):
+            outcome["status"] = OVER_BUDGET
+        outcome["solved"] = outcome["converged"] and not outcome["fallback"] and not is_over
+        return outcome
