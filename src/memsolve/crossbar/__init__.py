@@ -1,5 +1,6 @@
 """Simulated hardware: memories that store a matrix and multiply it with vectors."""
 
+from memsolve.crossbar._budget import error_budget
 from memsolve.crossbar._composites.sliced import SlicedMemory
 from memsolve.crossbar._composites.tiled import TiledMemory
 from memsolve.crossbar._devices.base import Device
@@ -29,5 +30,6 @@ __all__ = [
     "TiledMemory",
     "WanDevice",
     "effective_conductance",
+    "error_budget",
     "fit_device",
 ]

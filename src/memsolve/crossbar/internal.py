@@ -1,6 +1,7 @@
 """What the other packages of memsolve may use of this one, beside its public names."""
 
 from memsolve.crossbar._devices.base import Device
+from memsolve.crossbar._devices.measured import MeasuredDevice, checked_measurements, group_times
 from memsolve.crossbar._interface.counters import Counters
 from memsolve.crossbar._interface.memory import MemoryFaultError
 from memsolve.crossbar._interface.parts import (
@@ -19,11 +20,14 @@ from memsolve.crossbar._saving.states import capture, restore
 __all__ = [
     "Counters",
     "Device",
+    "MeasuredDevice",
     "MemoryFaultError",
     "capture",
     "check_memory",
+    "checked_measurements",
     "dense_product",
     "describe_whole",
+    "group_times",
     "hardware_events",
     "multiply",
     "read_back",

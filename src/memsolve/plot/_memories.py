@@ -7,7 +7,7 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 from numpy.typing import ArrayLike
 
-from memsolve import _checks
+from memsolve import _checks, _labels
 from memsolve._checks import Array, Seed
 from memsolve.crossbar import ComputationalMemory
 from memsolve.crossbar.internal import check_memory, spawn
@@ -86,9 +86,9 @@ def product_errors(
     reach = np.abs(errors).max() or 1e-12
     bins = np.linspace(-reach, reach, 4 * int(errors.size ** (1 / 3)) + 2)
     name = f"{label or type(memory).__name__}, r.m.s. {_rms(errors):.2g}%"
-    ax.hist(errors, bins.tolist(), density=True, histtype="step", linewidth=1.5, label=name)
+    ax.hist(errors, bins.tolist(), density=True, histtype="step", linewidth=1.5)
     ax.set(xlabel="error of an output (% of the r.m.s. output)", ylabel="probability density")
-    ax.legend()
+    _labels.add_to_legend(ax, ax.patches[-1], name)
     return ax
 
 
@@ -138,11 +138,12 @@ def drift(
     color = None
     for (name, curve), style in zip(curves.items(), ("o-", "s--"), strict=True):
         text = f"{label}, {name}" if label else name
-        color = ax.semilogx(moments, curve, style, color=color, label=text)[0].get_color()
+        (line,) = ax.semilogx(moments, curve, style, color=color)
+        color = line.get_color()
+        _labels.add_to_legend(ax, line, text)
     ax.update_datalim([(moments[0], 0)])  # shows zero, and leaves room for later curves
     ax.autoscale_view()
     ax.set(xlabel="wait after programming (s)", ylabel="r.m.s. error of the products (%)")
-    ax.legend()
     return ax
 
 

@@ -103,6 +103,8 @@ def between_times(times: Array, age: float) -> tuple[int, float]:
 
     The weight is linear in log time. Outside the times, the nearest one has all of it.
     """
+    if len(times) == 1:
+        return 0, 0.0
     shift = 0.0 if times[0] else times[1] / 10  # gives a time of zero a logarithm
     logs = np.log(times + shift)
     position = float(np.interp(np.log(max(age, times[0]) + shift), logs, np.arange(len(times))))

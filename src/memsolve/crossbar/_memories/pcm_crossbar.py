@@ -92,6 +92,8 @@ class PCMCrossbar(Summarised, SavableMemory, kind="crossbar"):
     """
 
     _borrows_arguments = _counts_own_events = True
+    #: False in the twins of an error budget, whose products are all taken at one age.
+    _products_take_time = True
 
     def __init__(
         self,
@@ -253,13 +255,17 @@ class PCMCrossbar(Summarised, SavableMemory, kind="crossbar"):
     def _convert_and_read(self, block: Array, *, transposed: bool) -> Array:
         self._follow_own_law()
         last_start = self._clock + self._readout.duration * (block.shape[1] - 1)
-        if self._settings.readout == "serial" and self._is_stale(last_start):
+        is_split = self._is_stale(last_start) or (
+            last_start > self._clock and not self._products_take_time
+        )
+        if self._settings.readout == "serial" and is_split:
             halves = np.array_split(block, 2, axis=1)
             return np.hstack([self._convert_and_read(h, transposed=transposed) for h in halves])
         inputs, scales, clipped = self._dac.convert_inputs(np.ascontiguousarray(block.T))
         self._tally["clipped_inputs"] += clipped
         products = self._read(self._readout, inputs, scales, self._tally, transposed)
-        self._clock += self._readout.duration * len(inputs)
+        if self._products_take_time:
+            self._clock += self._readout.duration * len(inputs)
         return products.T
 
     def _read(
@@ -322,7 +328,7 @@ class PCMCrossbar(Summarised, SavableMemory, kind="crossbar"):
         if "converters" not in effects:
             settings |= dict.fromkeys(("dac_bits", "dac_range", "adc_bits", "adc_range"))
         twin = PCMCrossbar(PartialDevice(self._device, effects), **settings, rng=0)
-        twin._stream = copy.copy(self._stream)
+        twin._stream, twin._products_take_time = copy.copy(self._stream), False
         return twin
 
     def _state(self) -> State:
