@@ -1,8 +1,12 @@
-"""Set the cost model beside the paper's 6.8×, 24× and 80×, and its claim about ten arrays.
+"""Print where the memory pays, and set the cost model beside the paper's claims.
+
+    python benchmarks/cost.py [verdicts | paper]
 
 Every energy and time is a model estimate, so the output does not depend on the computer.
 """
 
+import argparse
+import math
 from dataclasses import replace
 
 import numpy as np
@@ -51,23 +55,69 @@ def print_header(title, *names):
     print("|---" * len(names) + "|")
 
 
-def print_gains(name, solver, b, hardware=None):
-    comparison = cost.compare(solver, b, hardware, **TOLERANCE)
-    plain, jacobi = comparison.baselines
-    products = (run.digital_matvecs for run in (comparison.solution, plain, jacobi))
+def poisson(side):
+    line = sp.diags_array([-1.0, 2.0, -1.0], offsets=[-1, 0, 1], shape=(side, side))
+    return sp.kronsum(line, line)
+
+
+def print_verdict(name, target, A, *, solves=1, device=None, **options):
+    b = np.random.default_rng(1).normal(size=A.shape[0])
+    solver = Solver(A, memory=TiledMemory(parallel(device)), **options)
+    comparison = cost.compare(solver, b, solves=solves)
+    verdict = comparison.verdict()
     print_row(
         name,
-        " / ".join(map(str, products)),
-        f"{plain.energy / without_memory(comparison.estimate, 'energy'):.3g}",
-        f"{plain.energy_gain:.3g}",
-        f"{jacobi.energy_gain:.3g}",
-        f"{jacobi.time_gain:.2g}",
-        *(
-            f"{n:,.0f}".replace("inf", "never")
-            for n in (jacobi.energy_payback, jacobi.time_payback)
-        ),
+        target,
+        f"{verdict.gain:.3g}",
+        verdict.rival,
+        f"{comparison.control.energy_gain:.3g}",
+        f"{comparison.solution.product_error:.2g}",
+        "{:,} to {:,}".format(*verdict.winning_solves) if verdict.winning_solves else "none",
+        ", ".join(verdict.turned_by) or "nothing",
+        f"{comparison.time_gain:.2g}",
     )
-    return comparison.solution
+
+
+def verdicts():
+    print_header(
+        "Model estimates of the cheapest rival's cost over ours, set-up included.",
+        "Problem",
+        "Target",
+        "Gain",
+        "Cheapest rival",
+        "Gain over the control, per solve",
+        "Product error",
+        "Right-hand sides that pay",
+        "Turned by",
+        "Gain in time",
+    )
+    dead, model = PCMDevice(stuck_at_reset=1), gallery.model_covariance(1000)
+    print_verdict("Dead chip, model matrix, n = 1000", "≤ 1.02", model, device=dead)
+    print_verdict("The same, without fallback", "≤ 1.02", model, device=dead, fallback=False)
+    print_verdict("Poisson, 60 × 60 grid", "no", poisson(60))
+    covariance = gallery.sample_covariance(1500, rng=0)
+    print_verdict("Sample covariance, n = 1500, 100 solves", "no", covariance, solves=100)
+    covariance = gallery.sample_covariance(6000, 9000, rng=0)
+    print_verdict("Sample covariance, n = 6000, one solve", "≥ 2", covariance)
+
+
+def payback(estimate, rival, quantity):
+    saving = getattr(rival, quantity) - getattr(estimate, quantity)
+    once = getattr(estimate, f"programming_{quantity}")
+    return f"{max(1, math.ceil(once / saving)):,}" if saving > 0 else "never"
+
+
+def print_gains(name, solver, solution, baselines, hardware=None):
+    estimate, (plain, jacobi) = cost.estimate(solver, solution, hardware), baselines
+    print_row(
+        name,
+        " / ".join(str(run.digital_matvecs) for run in (solution, plain, jacobi)),
+        f"{plain.energy / without_memory(estimate, 'energy'):.3g}",
+        f"{plain.energy / estimate.energy:.3g}",
+        f"{jacobi.energy / estimate.energy:.3g}",
+        f"{jacobi.time / estimate.time:.2g}",
+        *(payback(estimate, jacobi, quantity) for quantity in ("energy", "time")),
+    )
 
 
 def whole_solves(A, b):
@@ -84,22 +134,32 @@ def whole_solves(A, b):
         "Energy payback",
         "Time payback",
     )
+    # The digital methods do not depend on the memory, so each host needs them only once.
+    ideal, on_gpu = Solver(A, memory=IdealMemory()), replace(cost.TEN_ARRAYS, host=cost.GPU)
+    reference = cost.compare(ideal, b, **TOLERANCE)
+
+    def run(name, **options):
+        solver = Solver(A, **options)
+        solution = solver.solve(b, **TOLERANCE)
+        print_gains(name, solver, solution, reference.baselines)
+        return solver, solution
+
     chip = PCMCrossbar(devices_per_element=8, rng=0)
-    print_gains("Paper's loop, band 12, serial", Solver(A, memory=chip, band=12, **PAPERS_LOOP), b)
-    print_gains("Band 12, serial", Solver(A, band=12, rng=0), b)
+    run("Paper's loop, band 12, serial", memory=chip, band=12, **PAPERS_LOOP)
+    run("Band 12, serial", band=12, rng=0)
     runs = {}
     for name, copies, band in [("Band 12", 4, 12), ("Whole, K = 1", 1, None), ("Whole", 4, None)]:
-        solver = Solver(A, memory=TiledMemory(parallel(copies=copies)), band=band)
-        runs[name] = solver, print_gains(name, solver, b)
-    print_gains("Whole, GPU host", solver, b, replace(cost.TEN_ARRAYS, host=cost.GPU))
+        runs[name] = run(name, memory=TiledMemory(parallel(copies=copies)), band=band)
+    baselines = cost.compare(ideal, b, on_gpu, **TOLERANCE).baselines
+    print_gains("Whole, GPU host", *runs["Whole"], baselines, on_gpu)
     quiet = TiledMemory(parallel(quiet_device(), copies=1, bits=15))
-    print_gains("Whole, K = 1, 100× less noise, 15-bit converters", Solver(A, memory=quiet), b)
-    print_gains("Whole, ideal memory", Solver(A, memory=IdealMemory()), b)
-    print_gains("Whole, 4-bit fixed point", Solver(A, memory=FixedPointMemory(4)), b)
+    run("Whole, K = 1, 100× less noise, 15-bit converters", memory=quiet)
+    print_gains("Whole, ideal memory", ideal, reference.solution, reference.baselines)
+    run("Whole, 4-bit fixed point", memory=FixedPointMemory(4))
 
-    line = sp.diags_array([-1.0, 2.0, -1.0], offsets=[-1, 0, 1], shape=(70, 70))
-    solver = Solver(sp.kronsum(line, line), memory=TiledMemory(parallel()))
-    print_gains("Sparse Poisson matrix, 70 × 70 grid", solver, b[: 70 * 70])
+    solver = Solver(poisson(70), memory=TiledMemory(parallel()))
+    sparse = cost.compare(solver, b[: 70 * 70], **TOLERANCE)
+    print_gains("Sparse Poisson matrix, 70 × 70 grid", solver, sparse.solution, sparse.baselines)
     return runs
 
 
@@ -153,9 +213,15 @@ def one_product(size=1000):
 
 
 def main():
-    b = np.random.default_rng(0).uniform(size=SIZE)
-    ten_arrays(whole_solves(gallery.model_covariance(SIZE), b))
-    one_product()
+    parser = argparse.ArgumentParser(description=__doc__.splitlines()[0])
+    parser.add_argument("part", nargs="?", choices=["verdicts", "paper"], help="by default both")
+    part = parser.parse_args().part
+    if part != "paper":
+        verdicts()
+    if part != "verdicts":
+        b = np.random.default_rng(0).uniform(size=SIZE)
+        ten_arrays(whole_solves(gallery.model_covariance(SIZE), b))
+        one_product()
 
 
 if __name__ == "__main__":

@@ -97,7 +97,7 @@ class Comparison:
             if not halved == gain == doubled:
                 sensitivity.append((name, halved, doubled))
         sensitivity.sort(key=lambda row: -abs(row[1] - row[2]))
-        parts = parts_of(self, quantity, count)
+        parts = _parts_of(self, quantity, count)
         largest = max(parts, key=parts.__getitem__)
         return Verdict(
             quantity,
@@ -158,7 +158,7 @@ def ledger_of(comparison: Comparison, quantity: str) -> Ledger:
     return comparison._counts.ledger(comparison.estimate, comparison.solution, quantity)
 
 
-def parts_of(comparison: Comparison, quantity: str, solves: int) -> dict[str, float]:
+def _parts_of(comparison: Comparison, quantity: str, solves: int) -> dict[str, float]:
     """Each part of our cost for that many right-hand sides, set-up included."""
     mixed, repeats = comparison.estimate, solves / comparison._counts.columns
     solving = {name: repeats * getattr(cost, quantity) for name, cost in mixed.parts.items()}

@@ -79,9 +79,9 @@ class CountedSolve:
 
     def _notes(self) -> Iterator[str]:
         solution, setup = self._solution, self._engine.setup
-        if getattr(setup, "preconditioner", None) is not None:
+        if setup.preconditioner is not None:
             yield "The set-up of your preconditioner is left out, here and for M on the host."
-        if not getattr(solution.work, "is_vector_work_complete", True):
+        if not solution.work.is_vector_work_complete:
             yield "The vector work of your inner solver is not counted, which flatters the memory."
         if solution.analog_matvecs and not setup.programming.programs:
             yield (

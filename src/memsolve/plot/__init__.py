@@ -5,6 +5,7 @@ from memsolve.plot._devices import device
 from memsolve.plot._heatmap import sweep_heatmap
 from memsolve.plot._memories import drift, product_errors
 from memsolve.plot._solves import convergence, cost_breakdown
+from memsolve.plot._verdict import payoff
 
 __all__ = [
     "convergence",
@@ -12,6 +13,7 @@ __all__ = [
     "device",
     "drift",
     "error_budget",
+    "payoff",
     "product_errors",
     "sweep_heatmap",
 ]

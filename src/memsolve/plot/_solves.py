@@ -8,15 +8,17 @@ from typing import TYPE_CHECKING, Literal
 import numpy as np
 
 from memsolve import _checks
+from memsolve._labels import add_to_legend
 from memsolve.cost import Comparison, Estimate
-from memsolve.cost.internal import with_unit
+from memsolve.cost.internal import ledger_of, with_unit
 from memsolve.plot._axes import axes_or_new
+from memsolve.plot._verdict import UNITS, announce
 from memsolve.solvers import Solution
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
 
-_UNITS = {"energy": "J", "time": "s"}
+_BACKING = {"facecolor": "white", "edgecolor": "none", "pad": 0.5}
 
 
 def convergence(
@@ -47,6 +49,7 @@ def convergence(
             f"result must be a Solution or come from cost.compare, not {type(result).__name__}"
         )
     solution = result.solution if isinstance(result, Comparison) else result
+    label = str(label)
     if solution.fallback:
         label += " (fell back to digital)"
     ax = axes_or_new(ax)
@@ -56,14 +59,14 @@ def convergence(
         curves += [(run.name, run.converged, run.residuals, "--") for run in result.baselines]
     for name, converged, residuals, style in curves:
         name += "" if converged else " (did not converge)"
-        ax.plot(residuals, style, markersize=4, markevery=1 + len(residuals) // 50, label=name)
+        (line,) = ax.plot(residuals, style, markersize=4, markevery=1 + len(residuals) // 50)
+        add_to_legend(ax, line, name)
     if isinstance(result, Comparison) and result.tolerance > 0:
-        ax.axhline(result.tolerance, color="0.5", linestyle=":", label="tolerance")
+        add_to_legend(ax, ax.axhline(result.tolerance, color="0.5", linestyle=":"), "tolerance")
     if worst.any():
         ax.set_yscale("log")
     ax.set(xlabel="iteration (one exact product each)", ylabel="residual norm ‖b − Ax‖₂")
     ax.xaxis.get_major_locator().set_params(integer=True)  # type: ignore[call-arg]
-    ax.legend()
     return ax
 
 
@@ -78,7 +81,8 @@ def cost_breakdown(
     Parameters
     ----------
     result : Estimate or Comparison
-        From `memsolve.cost`. A comparison adds its digital baselines.
+        From `memsolve.cost`. A comparison adds its `baselines`, its verdict as the title, and two
+        lines: our whole cost and that of the cheapest rival, each with its set-up.
     quantity : {"energy", "time"}
         Parts that take none of it are left out.
     ax : matplotlib.axes.Axes, optional
@@ -96,7 +100,7 @@ def cost_breakdown(
         raise TypeError(
             f"result must come from cost.estimate or cost.compare, not {type(result).__name__}"
         )
-    unit = _UNITS[_checks.choice("quantity", quantity, _UNITS)]
+    unit = UNITS[_checks.choice("quantity", quantity, UNITS)]
     estimate = result.estimate if isinstance(result, Comparison) else result
     groups: dict[str, Mapping[str, object]] = {
         "mixed-precision solve": {"whole solve": estimate, **estimate.parts},
@@ -115,14 +119,32 @@ def cost_breakdown(
             places = max(ticks, default=0) + 1.5 + np.arange(len(bars))
             drawn = ax.barh(places, list(bars.values()), color=f"C{index}", label=group, log=True)
             labels = [with_unit(value, unit) for value in bars.values()]
-            ax.bar_label(drawn, labels, padding=3, fontsize="small")
+            ax.bar_label(drawn, labels, padding=3, fontsize="small", bbox=_BACKING)
             ticks.update(zip(places, bars, strict=True))
             lengths += bars.values()
+    if isinstance(result, Comparison):
+        lengths += _mark_totals(ax, result, quantity)
     if lengths:
         low, high = min(lengths) / 3, max(lengths)
         ax.set_xlim(low, high * (high / low) ** 0.18)  # room for the labels
-        ax.legend(loc="lower right", bbox_to_anchor=(1, 1), ncols=3, fontsize=8, frameon=False)
+        ax.legend(loc="lower right", bbox_to_anchor=(1, 1), ncols=2, fontsize=8, frameon=False)
     ax.set_yticks(list(ticks), list(ticks.values()))
     ax.yaxis.set_inverted(True)
     ax.set_xlabel(f"{quantity} ({unit}), model estimate")
     return ax
+
+
+def _mark_totals(ax: Axes, result: Comparison, quantity: Literal["energy", "time"]) -> list[float]:
+    """Draw the two costs whose ratio is the gain, and return them."""
+    verdict, ledger = result.verdict(quantity), ledger_of(result, quantity)
+    announce(ax, verdict, pad=48)
+    accounts = [("mixed precision", ledger.ours, "-")]
+    if verdict.rival:
+        accounts.append((verdict.rival, ledger.theirs[verdict.rival], "--"))
+    totals = []
+    for name, account, style in accounts:
+        if whole := account.total(verdict.solves):
+            label = f"{name}, in all: {with_unit(whole, UNITS[quantity])}"
+            ax.axvline(whole, color="0.3", linestyle=style, linewidth=1, zorder=0, label=label)
+            totals.append(whole)
+    return totals

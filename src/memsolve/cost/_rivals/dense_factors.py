@@ -1,5 +1,6 @@
 """Dense factorisations by LAPACK, priced by their textbook operation counts."""
 
+from collections.abc import Callable
 from contextlib import suppress
 from functools import partial
 from typing import Any
@@ -41,9 +42,16 @@ def factorise_dense(A: Array, is_hermitian: bool) -> Inverse:
             solve = partial(scipy.linalg.cho_solve, factor, check_finite=False)
             return Inverse("Cholesky", lambda v: sign * solve(v), (factoring,), solving, True)
 
-    # LU stands in for LDLᵀ in the run: both exist just when the matrix is not singular.
     factors, pivots, zero_pivot = scipy.linalg.get_lapack_funcs("getrf", (A,))(A)
-    if zero_pivot:
-        raise UnavailableError("the matrix is singular")
     solve = partial(scipy.linalg.lu_solve, (factors, pivots), check_finite=False)
+    # LU stands in for LDLᵀ in the run. That holds unless it got through by luck in rounding.
+    if zero_pivot or (is_symmetric and not _solves_any_system(A, solve)):
+        raise UnavailableError("the matrix is singular")
     return Inverse("LDL" if is_symmetric else "LU", solve, (factoring,), solving, False)
+
+
+def _solves_any_system(A: Array, solve: Callable[[Array], Array]) -> bool:
+    """Try a random right-hand side, on the symmetric matrix scaled to rows of equal weight."""
+    weights = np.sqrt([np.abs(row).max() for row in A])
+    b = np.random.default_rng(0).normal(size=len(A)).astype(A.dtype)
+    return bool(np.linalg.norm(b - A @ solve(weights * b) / weights) < 0.01 * np.linalg.norm(b))

@@ -14,6 +14,7 @@ from memsolve.cost._rivals.problem import QUICK_STEPS, QUICK_TRAFFIC, STOPPED, I
 from memsolve.solvers.internal import safe_norms
 
 _RESTART = 200  # SciPy's 20 stalls on many matrices, which would flatter the memory
+_CHECKED_AT_ONCE = 16  # iterates of CG, which then share one pass over A
 
 
 class Patience(Enum):
@@ -52,9 +53,18 @@ class Column:
         return self.problem.request.maxiter + 1 - len(self.residuals)
 
     def run_cg(self) -> None:
+        unchecked: list[Array] = []
+
+        def check() -> None:
+            for residual in self._true_residuals(np.array(unchecked)) if unchecked else ():
+                self._record(residual)
+            unchecked.clear()
+
         def record(x: Array) -> None:
             self.operations += 6  # a norm, two dot products and three updates
-            self._record(self._true_residual(x))
+            unchecked.append(x.copy())
+            if len(unchecked) == _CHECKED_AT_ONCE or not np.isfinite(x).all():
+                check()
 
         A, M = self._operator(self._multiply), self._operator(self._precondition)
         x, before = np.zeros_like(self.b), np.inf
@@ -64,6 +74,7 @@ class Column:
             x, _ = cg(
                 A, self.b, x, rtol=0, atol=self.tolerance, maxiter=limit, M=M, callback=record
             )
+            check()
 
     def run_gmres(self) -> None:
         steps_in_cycle, restarts = 0, 0
@@ -91,7 +102,7 @@ class Column:
             callback_type="legacy",  # with which maxiter counts steps
         )
         self.operations += 5 * (restarts + 1)
-        self.residuals[-1] = self._true_residual(self._precondition(y))
+        self.residuals[-1] = float(self._true_residuals(self._precondition(y)[None])[0])
 
     def run_direct(self) -> None:
         """Substitute, and refine the answer for as long as that is needed and helps."""
@@ -100,7 +111,7 @@ class Column:
             is_first, before = before == np.inf, self.residuals[-1]
             self.operations += 0 if is_first else 2
             x = x + self._precondition(self.b if is_first else self.b - self._multiply(x))
-            self._record(self._true_residual(x))
+            self._record(self._true_residuals(x[None])[0])
 
     def _record(self, residual: float) -> None:
         if not np.isfinite(residual):
@@ -127,9 +138,9 @@ class Column:
         share = 1 / len(self.problem.request.b)
         return is_slow and self.problem.budget.is_spent([load.times(share) for load in loads])
 
-    def _true_residual(self, x: Array) -> float:
-        """The referee's product, for which the method is not charged."""
-        return float(safe_norms(self.b - self.problem.exact.multiply(x[None]))[0])
+    def _true_residuals(self, iterates: Array) -> Array:
+        """The referee's products, for which the method is not charged."""
+        return safe_norms(self.b - self.problem.exact.multiply(iterates))
 
     def _multiply(self, vector: Array) -> Array:
         self.products += 1

@@ -46,7 +46,7 @@ def stand_in_on_the_host(problem: Problem) -> Iterator[Run]:
 
 
 def preconditioner_on_the_host(problem: Problem) -> Iterator[Run]:
-    if (given := getattr(problem.engine.setup, "preconditioner", None)) is not None:
+    if (given := problem.engine.setup.preconditioner) is not None:
         M = _compact(problem, given)
         is_definite = has_one_sign(M.matrix.diagonal()) and is_hermitian(M)
         inverse = Inverse(
