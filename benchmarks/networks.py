@@ -26,10 +26,10 @@ THRESHOLD = 0.13
 SEEDS = range(10)
 
 
-def seconds(task: Callable[[], object]) -> float:
-    start = time.perf_counter()
+def seconds(task: Callable[[], object], clock: Callable[[], float] = time.perf_counter) -> float:
+    start = clock()
     task()
-    return time.perf_counter() - start
+    return clock() - start
 
 
 def direct_partial_correlations(samples: pd.DataFrame) -> np.ndarray:
@@ -51,7 +51,7 @@ def write_table(path: Path, values: np.ndarray, prefixes: str, style: str, separ
 
 
 def time_reader(genes: int = 20_000, samples: int = 1_000) -> None:
-    print(f"Reading {genes:,} genes × {samples:,} samples, best of 3")
+    print(f"Reading {genes:,} genes × {samples:,} samples, processor time, best of 3")
     values = np.random.default_rng(0).lognormal(4, 2, (genes, samples))
     cases = {
         "tabs, genes in rows": (values, "GS", "%.4f", "\t"),
@@ -68,7 +68,8 @@ def time_reader(genes: int = 20_000, samples: int = 1_000) -> None:
                 partial(read_expression, path),
                 partial(pd.read_csv, path, sep=separator, decimal=decimal, index_col=0),
             ]
-            ours, theirs = np.min([[seconds(read) for read in readers] for _ in range(3)], axis=0)
+            times = [[seconds(read, time.process_time) for read in readers] for _ in range(3)]
+            ours, theirs = np.min(times, axis=0)
             print(f"  {name}: {ours:.2f} s, pandas.read_csv {theirs:.2f} s: {ours / theirs:.2f}×")
 
 

@@ -10,6 +10,7 @@ import pytest
 from memsolve.networks import read_expression
 
 CLEAN = "Symbol,Entrez,a,b\nULK1,8408,1.5,2\nATG5,9474,3,4\nINS,3630,5,6\n"
+ROWS = [line.split(",") for line in CLEAN.split()]
 SUSPECT = "gene,Code,t1,t2\nULK1,8408,1,2\nATG5,9474,3,4\nINS,3630,5,6\nMYC,4609,7,8\n"
 COUNTS = "gene,v2,t1,t2\n" + "".join(f"G{n},{900 - n},{n}0,{n}1\n" for n in range(1, 30))
 DATED = "gene,Entrez,a,b\nULK1,8408,1,2\n{},4735,3,4\nINS,3630,5,6\n"
@@ -200,3 +201,37 @@ def test_errors_name_the_file(tmp_path):
 def test_one_string_is_not_a_list_of_genes(read):
     with pytest.raises(TypeError, match=r"\['INS'\]"):
         read(CLEAN, genes="INS")
+
+
+@pytest.mark.parametrize("pack", [bytes, gzip.compress, lambda text: workbook(a=ROWS)])
+def test_the_limit_on_cells_can_be_raised(read, pack):
+    with pytest.raises(ValueError, match="max_cells=15"):
+        read(pack(CLEAN.encode()), max_cells=15)
+    assert read(pack(CLEAN.encode()), max_cells=16).shape == (2, 3)
+
+
+@pytest.mark.parametrize("end", ["\n", "\r"])
+def test_the_limit_on_a_line_can_be_raised(read, end):
+    with pytest.raises(ValueError, match="max_line_length=16"):
+        read(CLEAN.replace("\n", end), max_line_length=16)
+    assert read(CLEAN.replace("\n", end), max_line_length=17).shape == (2, 3)
+
+
+@pytest.mark.parametrize(("byte", "limit"), [(b"1", "max_line_length="), (b"\n", "max_cells=")])
+def test_endless_input_is_refused_before_it_is_unpacked(read, byte, limit):
+    with pytest.raises(ValueError, match=limit):
+        read(gzip.compress(byte * 2**20) * 10_000)
+
+
+def test_a_formatted_cell_far_to_the_right_is_no_part_of_the_table(read):
+    book, content = openpyxl.load_workbook(io.BytesIO(workbook(a=ROWS))), io.BytesIO()
+    book["a"]["XFD2"].number_format = "0.00"
+    book.save(content)
+    assert read(content.getvalue(), max_cells=16).shape == (2, 3)
+
+
+def test_the_home_folder_is_expanded(tmp_path, monkeypatch):
+    monkeypatch.setenv("HOME", str(tmp_path))
+    monkeypatch.setenv("USERPROFILE", str(tmp_path))
+    (tmp_path / "liver.csv").write_text(CLEAN)
+    assert read_expression("~/liver.csv").shape == (2, 3)

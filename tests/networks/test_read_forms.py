@@ -1,10 +1,12 @@
 """Every form in which a table is published or saved gives the frame of the clean file."""
 
 import bz2
+import contextlib
 import csv
 import gzip
 import io
 import lzma
+import re
 import zipfile
 
 import numpy as np
@@ -146,7 +148,10 @@ FORMATS = {
 @pytest.mark.parametrize("form", FORMATS)
 @pytest.mark.parametrize("layout", LAYOUTS)
 def test_layouts(read, layout, form):
-    pd.testing.assert_frame_equal(read(FORMATS[form](LAYOUTS[layout])), EXPECTED, check_exact=True)
+    drops_numbers = re.search("covariate|batches( last)?$|unlabelled|summary|totals", layout)
+    with pytest.warns(UserWarning, match="Left out") if drops_numbers else contextlib.nullcontext():
+        frame = read(FORMATS[form](LAYOUTS[layout]))
+    pd.testing.assert_frame_equal(frame, EXPECTED, check_exact=True)
 
 
 TEXT = as_text(with_column(1, "Description", ["protéine à 5 µM"] * 5))
@@ -225,7 +230,11 @@ def test_an_empty_symbol_gives_way_to_the_identifier(read):
 
 def test_what_was_left_out_is_recorded(read):
     rows = [*with_column(1, "Entrez", ENTREZ), ["Total", "", "1", "2", "3", "4"]]
-    assert read(as_text(rows)).attrs["left_out"] == ["Entrez", "Total"]
+    with pytest.warns(UserWarning, match="Left out 'Total'"):
+        frame = read(as_text(rows))
+    assert frame.attrs["left_out"] == ["Entrez", "Total"]
+    read_as = {"genes_in": "rows", "names": "gene", "header_line": 1, "decimal": ".", "sheet": None}
+    assert frame.attrs["read_as"] == read_as
 
 
 def test_a_table_of_several_blocks_agrees_with_pandas(tmp_path):

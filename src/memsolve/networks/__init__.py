@@ -12,7 +12,7 @@ from memsolve.networks._plots import (
     plot_interactome,
     plot_partial_correlations,
 )
-from memsolve.networks._read import read_expression
+from memsolve.networks._reader import read_expression
 from memsolve.networks._synthetic import synthetic_expression
 
 __all__ = [
