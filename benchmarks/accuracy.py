@@ -1,17 +1,21 @@
-"""The paper's experiments over ten seeds, and what drift, slices and a fitted device do.
+"""The paper's experiments over ten seeds, and what drift, slices and fitted devices do.
 
-python benchmarks/accuracy.py [CSV of target and read-back conductance, in µS]
+python benchmarks/accuracy.py [PCM.csv [RRAM.csv]]
+
+Both files have a header. The first has the columns target and reading, in µS. The second has
+cell, first read, reading and seconds since programming.
 """
 
-import sys
+import argparse
 import warnings
 from functools import partial
+from itertools import product
 
 import numpy as np
 import scipy.sparse as sp
 
 from memsolve import ConvergenceWarning, gallery, solve
-from memsolve.crossbar import PCMCrossbar, PCMDevice, SlicedMemory, fit_device
+from memsolve.crossbar import JoshiDevice, PCMCrossbar, PCMDevice, SlicedMemory, fit_device
 from memsolve.solvers import CG
 
 SEEDS = range(10)
@@ -45,23 +49,35 @@ def scalar_products() -> None:
     )
 
 
-def covariance_experiments() -> None:
+def paper_counts(name: str, *, with_default: bool = False, **settings) -> None:
+    """The paper's three solves, for which it reports 23 digital products each."""
     for size, band, copies, steps in [(500, None, 4, 5), (500, 12, 4, 5), (5000, 12, 8, 10)]:
         A = gallery.model_covariance(size)
         run = partial(solve, A, rtol=0, atol=1e-5, band=band)
-        memories = [PCMCrossbar(devices_per_element=copies, rng=seed) for seed in SEEDS]
-        paper = [
-            run(uniform(size, seed), inner=CG(steps), memory=memories[seed], **PAPER)
-            for seed in SEEDS
-        ]
-        default = [run(uniform(size, seed), rng=seed) for seed in SEEDS]
-        print(f"n = {size}, band {band}, K = {copies}: {memories[0].device_count:,} devices")
-        for name, solutions in (("paper's loop", paper), ("default", default)):
+        memories = [PCMCrossbar(devices_per_element=copies, rng=s, **settings) for s in SEEDS]
+        loops = {
+            "paper's loop": [
+                run(uniform(size, seed), inner=CG(steps), memory=memories[seed], **PAPER)
+                for seed in SEEDS
+            ]
+        }
+        if with_default:
+            loops["default"] = [run(uniform(size, seed), rng=seed) for seed in SEEDS]
+        print(
+            f"{name}, n = {size}, band {band}, K = {copies}: {memories[0].device_count:,} devices"
+        )
+        for loop, solutions in loops.items():
             counts = [solution.digital_matvecs for solution in solutions]
+            unaided = sum(s.converged and not s.fallback for s in solutions)
             print(
-                f"  {name}: {sum(s.converged for s in solutions)} of 10 converge, median "
+                f"  {loop}: {unaided} of 10 converge without a fallback, median "
                 f"{np.median(counts):g} digital products ({min(counts)} to {max(counts)})"
             )
+
+
+def covariance_experiments() -> None:
+    paper_counts("PCMDevice", with_default=True)
+    paper_counts("JoshiDevice in pairs", device=JoshiDevice(), signs="differential")
 
     A, b = gallery.model_covariance(500), uniform(500, 0)
     solution = solve(A, b, rtol=0, atol=1e-15, inner=CG(5), rng=0, **PAPER)
@@ -125,17 +141,58 @@ def fitted_device(path: str) -> None:
     for name, measure in (("mean", np.mean), ("s.d.", np.std)):
         gaps = [measure(predicted[fifths == k]) / measure(readings[fifths == k]) for k in range(5)]
         print(f"fitted {name} against the other half, by fifth:", *(f"{g - 1:+.1%}" for g in gaps))
-    memory = PCMCrossbar(device, rng=0)
-    print(solve(gallery.model_covariance(500), uniform(500, 0), memory=memory, fallback=False))
+    device = fit_device(*pairs.T)
+    paper_counts("fitted device", device=device)
+    paper_counts("fitted device in pairs", device=device, signs="differential")
+
+
+def held_out_misses(table: np.ndarray, is_training: np.ndarray) -> tuple[float, float, float]:
+    """Fit some cells without their reads near 1 s, and predict the others' changes.
+
+    Returns averages over the times and the fifths of the range: the relative miss of the s.d.,
+    the miss of the mean in s.d., and the first of these for the training cells' own changes.
+    """
+    _, first, reading, time = table.T
+    decade, change = np.rint(np.log10(time)), reading - first
+    device = fit_device(*table[is_training & (decade != 0), 1:].T)
+    fifth = np.digitize(first, np.linspace(first.min(), first.max(), 6)[1:-1])
+    misses = []
+    for moment, part in product(np.unique(decade), range(5)):
+        here = (decade == moment) & (fifth == part)
+        held, known = here & ~is_training, here & is_training
+        targets = np.tile(first[held], 20)
+        predicted = device.sample(targets, age=np.median(time[held]), rng=0) - targets
+        mean, spread = change[held].mean(), change[held].std()
+        ratios = predicted.std() / spread, change[known].std() / spread
+        misses.append([ratios[0] - 1, (predicted.mean() - mean) / spread, ratios[1] - 1])
+    return tuple(np.abs(misses).mean(axis=0))
+
+
+def relaxing_device(path: str) -> None:
+    table = np.loadtxt(path, delimiter=",", skiprows=1)
+    cells, owner = np.unique(table[:, 0], return_inverse=True)
+    orders = (np.random.default_rng(seed).permutation(len(cells)) for seed in range(40))
+    misses = np.array([held_out_misses(table, order[owner] % 2 == 0) for order in orders])
+    print(f"RRAM fitted to half of the cells, against the other half, over {len(misses)} splits:")
+    names = ("s.d. missed by", "mean missed by, in s.d.,", "the halves' own s.d. differ by")
+    for name, column in zip(names, misses.T, strict=True):
+        print(f"  {name} {column.mean():.1%} ({column.min():.1%} to {column.max():.1%})")
+    print(f"  the s.d. is within 10% in {np.sum(misses[:, 0] <= 0.1)} splits")
 
 
 def main() -> None:
+    parser = argparse.ArgumentParser(description=__doc__)
+    parser.add_argument("pcm", nargs="?", help="CSV of targets and readings")
+    parser.add_argument("rram", nargs="?", help="CSV of readings over time")
+    paths = parser.parse_args()
     warnings.simplefilter("ignore", ConvergenceWarning)
     scalar_products()
     covariance_experiments()
     drift_and_slices()
-    for path in sys.argv[1:]:
-        fitted_device(path)
+    if paths.pcm:
+        fitted_device(paths.pcm)
+    if paths.rram:
+        relaxing_device(paths.rram)
 
 
 if __name__ == "__main__":

@@ -22,14 +22,18 @@ def largest_magnitude(matrix: Matrix) -> float:
 
 
 def to_csr(matrix: Matrix) -> Any:
-    """Like ``csr_array(matrix)``, and several times faster on a full dense matrix."""
+    """Like ``csr_array(matrix)``, but several times faster. It may share the matrix's values."""
     if sp.issparse(matrix):
         return matrix
     index = np.int32 if matrix.size < 2**31 else np.int64
     nonzero = matrix != 0
-    starts = np.zeros(len(matrix) + 1, index)
-    np.cumsum(np.count_nonzero(nonzero, axis=1), out=starts[1:])
     columns = np.broadcast_to(np.arange(matrix.shape[1], dtype=index), matrix.shape)
+    if nonzero.all():
+        starts = np.arange(0, matrix.size + 1, matrix.shape[1], dtype=index)
+        return sp.csr_array((matrix.ravel(), columns.flatten(), starts), shape=matrix.shape)
+    starts = np.zeros(len(matrix) + 1, index)
+    # Summing bytes is several times quicker than count_nonzero along an axis.
+    np.cumsum(nonzero.view(np.uint8).sum(axis=1, dtype=index), out=starts[1:])
     return sp.csr_array((matrix[nonzero], columns[nonzero], starts), shape=matrix.shape)
 
 

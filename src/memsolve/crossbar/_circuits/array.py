@@ -115,7 +115,7 @@ def program_array(
     origins = (
         Origins(np.empty(shape, "f4"), stream.seed, operation) if device._has_own_law else None
     )
-    bar = programming_bar()
+    has_slopes, bar = bool(device._read_curve().slope_spread), programming_bar()
 
     def program_chunk(chunk: int) -> None:
         part = slice(chunk * _CHUNK, (chunk + 1) * _CHUNK)
@@ -128,7 +128,7 @@ def program_array(
             conductance = written.conductance
             exponents = device._drift_exponents(conductance, targets, draws)
             noise_levels = device._noise_levels(conductance)
-            slopes = draws.normal(Channel.SLOPE)
+            slopes = draws.normal(Channel.SLOPE) if has_slopes else np.zeros_like(targets)
             traits = (exponents, noise_levels, slopes)
             store_cells(cells, plane, part.start, conductance, signed, *traits)
             if origins:

@@ -72,6 +72,8 @@ def fit_readings(
         reach = max(1, count // 4) if ranked else 1
         pieces = _levels(targets, _enough_pieces(targets, readings, count))
         fit = _smooth_fit(targets, readings, pieces, levels, ends, reach)
+        if ranked:
+            fit = _with_steadier_spreads(fit)
     if has_states:
         starts = _stretches(targets, readings)
         edges = (targets[starts[1:-1] - 1] + targets[starts[1:-1]]) / 2
@@ -134,6 +136,26 @@ def _smooth_fit(
     units = np.where(spreads > 1e-12 * np.ptp(readings), spreads, np.inf)
     knots, residuals = _knots(targets, levels, ends), errors / np.repeat(units, sizes)
     return SmoothFit(*curve, knots, np.pad(spreads, 1, "edge"), levels, residuals)
+
+
+def _with_steadier_spreads(fit: SmoothFit) -> SmoothFit:
+    """Keep a few far readings from deciding the s.d. of their level.
+
+    The mean size of an error is known far better than the s.d. So that is taken from close by,
+    and its ratio to the s.d., which says how heavy the tails are, from much of the range.
+    """
+    levels, spreads = fit.knots[1:-1], fit.spreads[1:-1]
+
+    def blurred(values: Array, share_of_range: float) -> Array:
+        distances = (levels[:, None] - levels) / (share_of_range * np.ptp(levels))
+        weights = np.exp(-0.5 * distances**2) * np.diff(fit.starts)
+        return np.sum(weights * values, axis=1) / weights.sum(axis=1)
+
+    squares = blurred(spreads * _average(np.abs(fit.residuals), fit.starts), 0.05) ** 2
+    if not squares.all():
+        return fit
+    variances = squares * blurred(spreads**2, 0.2) / blurred(squares, 0.2)
+    return fit._replace(spreads=np.pad(np.sqrt(variances), 1, "edge"))
 
 
 def _enough_pieces(targets: Array, readings: Array, least: int) -> int:

@@ -16,6 +16,7 @@ from memsolve.crossbar._devices.built_in import (
     gaussian_write,
     warn_beyond,
 )
+from memsolve.crossbar._kernels import joshi
 from memsolve.crossbar._noise import Channel, Draws
 
 
@@ -45,7 +46,7 @@ class JoshiDevice(BuiltInDevice, kind="joshi"):
     drift_scale: float = 1.0
     read_noise_scale: float = 1.0
 
-    max_conductance: ClassVar[float] = 25.0  # type: ignore[misc]
+    max_conductance: ClassVar[float] = joshi.MAX_CONDUCTANCE  # type: ignore[misc]
     _READ_TIME: ClassVar[float] = 250e-9
 
     def __post_init__(self) -> None:
@@ -54,17 +55,16 @@ class JoshiDevice(BuiltInDevice, kind="joshi"):
         self._check(_checks.number, "drift_scale", high=2)
 
     def _write(self, targets: Array, draws: Draws) -> Written:
-        spread = _polynomial((0.26348, 1.9650, -1.1731), targets / self.max_conductance)
-        return gaussian_write(targets, self.programming_scale * spread, draws)
+        joshi.program(targets, self.programming_scale, values := draws.normal(Channel.WRITE))
+        return Written(values)
 
     def _drift_exponents(self, conductance: Array, targets: Array, draws: Draws) -> Array:
-        log_g = np.log(_relative(targets, self.max_conductance))
-        mean = np.clip(-0.0155 * log_g + 0.0244, 0.049, 0.1)
-        spread = np.clip(-0.0125 * log_g - 0.0059, 0.008, 0.045)
-        return self.drift_scale * np.abs(mean + spread * draws.normal(Channel.DRIFT))
+        joshi.drift_exponents(targets, self.drift_scale, values := draws.normal(Channel.DRIFT))
+        return values
 
     def _noise_levels(self, conductance: Array) -> Array:
-        return np.minimum(0.0088 / _relative(conductance, self.max_conductance) ** 0.65, 0.2)
+        joshi.noise_levels(conductance, levels := np.empty_like(conductance))
+        return levels
 
     def _noise_growth(self, elapsed: Any) -> Any:
         return self.read_noise_scale * _gathered_noise(self.drift_onset + elapsed, self._READ_TIME)
