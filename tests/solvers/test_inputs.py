@@ -1,6 +1,7 @@
 """What `solve` takes, and what it refuses."""
 
 import copy
+import inspect
 import pickle
 import tracemalloc
 
@@ -11,7 +12,7 @@ from scipy.sparse.linalg import aslinearoperator
 
 from memsolve import Solver, gallery, solve
 from memsolve.crossbar import PCMCrossbar
-from memsolve.solvers import CG
+from memsolve.solvers import CG, GMRES
 
 A = np.array([[9, 1, 0, 2], [-3, 8, 1, 0], [0, 2, 7, 1], [1, 0, -1, 6]])
 B = np.array([1.0, 2, 3, 4])
@@ -198,3 +199,65 @@ def test_large_dense_residuals_match_numpy(size, form, columns):
     norms = np.linalg.norm(b - matrix @ solution.x, axis=0)
     assert (norms <= 1e-10 * np.linalg.norm(b, axis=0)).all()
     assert solution.residual_norm == pytest.approx(norms.max(), abs=1e-13)
+
+
+class Careless:
+    """An operator that overwrites what it gets, and reuses all that it returns."""
+
+    shape, dtype = A.shape, np.dtype(float)
+
+    def __init__(self):
+        self.product, self.entries = np.empty(4), np.empty((4, 4))
+
+    def matvec(self, vector):
+        np.dot(A, vector, out=self.product)
+        vector[:] = self.entries[:] = np.nan
+        return self.product
+
+    def band(self, width):
+        self.entries[:] = np.triu(np.tril(A, width), -width)
+        return self.entries
+
+
+@pytest.mark.parametrize("b", [B, np.c_[B, B**2], 1j * B + 1])
+@pytest.mark.parametrize("outer", ["flexible", "refinement"])
+def test_user_code_may_reuse_and_overwrite_arrays(b, outer):
+    solver = Solver(Careless(), band=3, outer=outer, scaling="none", rng=0)
+    solution = solver.solve(b, callback=lambda x: x.fill(np.nan))
+    np.testing.assert_allclose(solution.x, np.linalg.solve(A, b), atol=1e-9)
+    np.testing.assert_array_equal(solver._engine.setup.stand_in, A)
+
+
+@pytest.mark.parametrize("form", ["operator", "csr", "csc", "coo", "dia"])
+def test_a_wide_band_is_refused_before_it_is_built(form):
+    matrix = gallery.model_covariance_operator(30_000)
+    matrix = matrix if form == "operator" else matrix.band(60).asformat(form)
+    tracemalloc.start()
+    with pytest.raises(ValueError, match="over the limit"):
+        Solver(matrix, band=50, memory=PCMCrossbar(max_devices=100_000))
+    peak = tracemalloc.get_traced_memory()[1]
+    tracemalloc.stop()
+    assert peak < 12e6  # the band takes 36 MB
+
+
+def test_a_wide_band_that_is_mostly_empty_is_taken():
+    matrix = sp.csr_array(gallery.model_covariance_operator(500).band(3))
+    operator = aslinearoperator(matrix)
+    operator.band = lambda width: sp.triu(sp.tril(matrix, width), -width)
+    memory = PCMCrossbar(max_devices=4 * matrix.nnz, rng=0)
+    assert solve(operator, np.ones(500), band=400, memory=memory).converged
+
+
+def test_assigning_a_setting_raises():
+    solver = Solver(A, rng=0)
+    for target in (solver, CG(3), GMRES(3), solution := solver.solve(B), solution.work):
+        for name in ("steps", "memory", "x", "rtol"):
+            with pytest.raises(AttributeError):
+                setattr(target, name, 1)
+
+
+def test_solve_lists_the_options_of_solver_and_names_a_mistyped_one():
+    options = set(inspect.signature(Solver).parameters)
+    assert options < set(inspect.signature(solve).parameters)
+    with pytest.raises(TypeError, match=r"'rtoll'.*did you mean 'rtol'"):
+        solve(A, B, rtoll=1e-3)

@@ -3,7 +3,7 @@
 import numpy as np
 
 from memsolve._checks import Array
-from memsolve.solvers._vectors import combine, divide, norms
+from memsolve.solvers._vectors import combine, divide, norms, project_out
 
 _BREAKDOWN = 1e-15  # a new direction this small, relative to its product, is rounding error
 _FIRST_CAPACITY = 12
@@ -35,37 +35,49 @@ class Arnoldi:
     def residual_norms(self) -> Array:
         return np.abs(self._rotation[:, self.steps, 0])
 
-    @property
-    def step_operations(self) -> int:
-        """The vector operations of the last `add`: Gram–Schmidt, two norms and a division."""
-        return 2 * self._passes * self.steps + 3
+    def gain_since(self, step: int) -> Array:
+        """How far the squared residual norms have fallen since an earlier step."""
+        return (np.abs(self._rotation[:, step : self.steps, 0]) ** 2).sum(axis=1)
 
     def add(self, products: Array, directions: Array | None = None) -> None:
         """Take the products with `newest` or, in the flexible method, with `directions`."""
+        column, rest = self.orthogonalise(products)
+        below = self.length_of_rest(rest, column)
+        self.append(divide(rest, below), column, below, directions)
+
+    def orthogonalise(self, products: Array) -> tuple[Array, Array]:
+        """Return the overlaps of `products` with the basis, and what is left of them."""
+        basis = self._basis[:, : self.steps + 1]
+        column, rest = project_out(basis, products)
+        for _ in range(1, self._passes):  # classical Gram–Schmidt; twice is as good as modified
+            overlaps, rest = project_out(basis, rest)
+            column = column + overlaps
+        return column, rest
+
+    @staticmethod
+    def length_of_rest(rest: Array, column: Array) -> Array:
+        """Return the norms of what `orthogonalise` left, or zero where that is rounding error."""
+        lengths = norms(rest)
+        return np.where(lengths > _BREAKDOWN * np.linalg.norm(column, axis=1), lengths, 0)
+
+    def append(
+        self, vectors: Array, column: Array, below: Array, directions: Array | None = None
+    ) -> None:
+        """Take the next basis vectors, and the next column of H with the entry `below` it."""
         j = self.steps
         if j == self._triangle.shape[1]:
             self._grow(is_flexible=directions is not None)
         if directions is not None:
             self._directions[:, j] = directions
-
-        basis, column = self._basis[:, : j + 1], 0
-        negligible = _BREAKDOWN * norms(products)
-        for _ in range(self._passes):  # classical Gram–Schmidt; twice is as good as modified
-            overlaps = (basis @ products.conj()[:, :, None])[:, :, 0].conj()
-            products = products - combine(overlaps, basis)
-            column = column + overlaps  # type: ignore[assignment]
-        below = norms(products)
-        self.broke_down = ~(below > negligible)
-        below[self.broke_down] = 0
-        self._basis[:, j + 1] = divide(products, below)
+        self._basis[:, j + 1], self.broke_down = vectors, below == 0
 
         rotation = self._rotation
-        rotated = (rotation[:, : j + 1, : j + 1] @ np.asarray(column)[:, :, None])[:, :, 0]
+        rotated = (rotation[:, : j + 1, : j + 1] @ column[:, :, None])[:, :, 0]
         pivot = np.hypot(np.abs(rotated[:, j]), below)
         if self.broke_down.any():
             # A product within the span of earlier ones gets weight zero.
-            useless = ~(pivot > 10 * negligible)
-            rotated[useless], pivot[useless], below[useless] = 0, 1, 1
+            useless = ~(pivot > 10 * _BREAKDOWN * np.linalg.norm(column, axis=1))
+            rotated[useless], pivot[useless], below = 0, 1, np.where(useless, 1, below)
         cosine, sine = rotated[:, j] / pivot, below / pivot
         rotated[:, j] = pivot
         self._triangle[:, : j + 1, j] = rotated

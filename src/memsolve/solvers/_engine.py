@@ -40,7 +40,7 @@ class Engine:
 
     def run_control(self, request: Request) -> Solution:
         """Solve with the same scaling and outer method, and with no memory or inner solver."""
-        system = replace(self.system, analog=AnalogMatrix(None, 1.0))
+        system = replace(self.system, analog=AnalogMatrix(None))
         return replace(self, system=system).run(request)
 
     def has_made(self, solution: Solution) -> bool:

@@ -8,7 +8,7 @@ from memsolve._checks import Array
 from memsolve._display import Summarised
 from memsolve.solvers._work import Work
 
-_USELESS = 0.9  # a product error at which the products are hardly better than zeros
+USELESS = 0.9  # a product error at which the products are hardly better than zeros
 
 
 class ConvergenceWarning(RuntimeWarning):
@@ -113,7 +113,7 @@ class Solution(Summarised):
         rows["refinements"] = f"{self.refinements:,}"
         rows["products"] = f"{self.digital_matvecs:,} digital, {self.analog_matvecs:,} analog"
         if not math.isnan(self.product_error):
-            verdict = ", so the memory added nothing" if self.product_error > _USELESS else ""
+            verdict = ", so the memory added nothing" if self.product_error > USELESS else ""
             rows["memory"] = f"product error {self.product_error:.2g}{verdict}"
         elif self.refinements and not self.analog_matvecs:
             rows["memory"] = "not used, so the memory added nothing"

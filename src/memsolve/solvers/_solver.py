@@ -1,5 +1,7 @@
 """`solve` and `Solver`."""
 
+import difflib
+import inspect
 import warnings
 from collections.abc import Callable
 from typing import Any, Literal
@@ -17,6 +19,8 @@ from memsolve.crossbar.internal import check_memory
 from memsolve.solvers import CG, GMRES, ConvergenceWarning, Solution, Status
 from memsolve.solvers._engine import Engine
 from memsolve.solvers._inner.corrector import Corrector
+from memsolve.solvers._inner.judge import Judge
+from memsolve.solvers._inner.supplied import InnerFunction, OneProduct, as_inner_solver
 from memsolve.solvers._request import check_request
 from memsolve.solvers._setup.exact import square
 from memsolve.solvers._setup.programming import program_system
@@ -34,9 +38,11 @@ class Solver(Sealed):
         Square, real or complex. It is used without a copy where possible, so leave it unchanged.
     memory : ComputationalMemory, optional
         The hardware, which the solver programs. By default ``PCMCrossbar()``.
-    inner : CG or GMRES, optional
+    inner : CG, GMRES or callable, optional
         The solver that runs on the memory. By default it is chosen from the matrix, and each
-        run lasts until its residual reaches the measured noise.
+        run lasts until its residual reaches the measured noise. Your own is called as
+        ``inner(operator, residual)``, with the scaled matrix in the memory as a `LinearOperator`
+        and a vector of norm 1. It returns the correction, or SciPy's pair ``(correction, info)``.
     outer : {"flexible", "refinement"}
         Flexible GMRES around the inner solver, or the paper's iterative refinement.
     scaling : {"auto", "jacobi", "none"}
@@ -46,6 +52,12 @@ class Solver(Sealed):
         Program only this many entries on each side of the diagonal. Residuals use all of `A`.
     approximation : array_like or sparse matrix, optional
         Program this in place of `A`. An operator needs one.
+    preconditioner : array_like or sparse matrix, optional
+        An approximate inverse of `A`. It is programmed in place of `A`, and one product with it
+        is the whole inner solve.
+    program : bool
+        If false, use `memory` as it stands. It must hold what a solver with the same matrix and
+        options programmed, which one product checks.
     fallback : bool
         Whether the flexible method may go on digitally if the memory does not help.
     progress : bool
@@ -68,19 +80,27 @@ class Solver(Sealed):
         A: Any,
         *,
         memory: ComputationalMemory | None = None,
-        inner: CG | GMRES | None = None,
+        inner: CG | GMRES | InnerFunction | None = None,
         outer: Literal["flexible", "refinement"] = "flexible",
         scaling: Literal["auto", "jacobi", "none"] = "auto",
         band: int | None = None,
         approximation: Any = None,
+        preconditioner: Any = None,
+        program: bool = True,
         fallback: bool = True,
         progress: bool = False,
         rng: Seed = None,
     ) -> None:
         if memory is not None and rng is not None:
             raise ValueError("rng seeds only the default memory; pass it to your memory instead")
-        if not isinstance(inner, CG | GMRES | None):
-            raise TypeError(f"inner must be CG(steps) or GMRES(steps), not {inner!r}")
+        if not _checks.flag("program", program) and memory is None:
+            raise ValueError("program=False uses a memory as it stands, so pass one as memory=")
+        for name, value in {"inner": inner, "band": band, "approximation": approximation}.items():
+            if preconditioner is not None and value is not None:
+                raise ValueError(
+                    f"the memory holds the preconditioner and applies it once, so leave out {name}"
+                )
+        chosen = as_inner_solver(inner) if preconditioner is None else OneProduct()
         method = _checks.choice("outer", outer, ("flexible", "refinement"))
         fallback = _checks.flag("fallback", fallback)
         self._progress = _checks.flag("progress", progress)
@@ -91,10 +111,13 @@ class Solver(Sealed):
             scaling=_checks.choice("scaling", scaling, SPLITS),
             band=None if band is None else _checks.integer("band", band, 0),
             approximation=approximation,
+            preconditioner=preconditioner,
+            program=program,
+            needs_sample=not isinstance(chosen, CG | GMRES | None),
             progress=progress,
         )
         programs = memory.counters.programs
-        self._engine = Engine(exact, system, setup, memory, inner, method, fallback, programs)
+        self._engine = Engine(exact, system, setup, memory, chosen, method, fallback, programs)
 
     @property
     def memory(self) -> ComputationalMemory:
@@ -132,15 +155,16 @@ class Solver(Sealed):
         >>> x.round(6)
         array([1., 1.])
         """
-        corrector = Corrector(self._engine.system, self._engine.inner, recovers=True)
-        scaling, size = self._engine.system.scaling, self._engine.exact.size
+        system, size = self._engine.system, self._engine.exact.size
+        corrector = Corrector(system, self._engine.inner, Judge(system), recovers=True)
+        scaling = system.scaling
 
         def apply(block: Array) -> Array:
             self._engine.require_own_matrix()
             stack = _checks.finite_array("vector", block).T.reshape(-1, size)
             stack = stack.astype(_checks.double_dtype(stack.dtype, self._engine.exact.dtype))
             with np.errstate(all="ignore"), single_threaded_blas():
-                corrections, _ = corrector.correct(scaling.scale_residuals(stack))
+                corrections = corrector.correct(scaling.scale_residuals(stack)).vectors
             return scaling.unscale_corrections(corrections).T.reshape(block.shape)
 
         return LinearOperator((size, size), apply, matmat=apply, dtype=self._engine.exact.dtype)
@@ -164,15 +188,7 @@ def solve(
     atol: float = 0.0,
     maxiter: int | None = None,
     callback: Callable[[Array], object] | None = None,
-    memory: ComputationalMemory | None = None,
-    inner: CG | GMRES | None = None,
-    outer: Literal["flexible", "refinement"] = "flexible",
-    scaling: Literal["auto", "jacobi", "none"] = "auto",
-    band: int | None = None,
-    approximation: Any = None,
-    fallback: bool = True,
-    progress: bool = False,
-    rng: Seed = None,
+    **options: Any,
 ) -> Solution:
     """Solve Ax = b to full precision, with most products on a computational memory.
 
@@ -194,8 +210,8 @@ def solve(
         fallback counts as one.
     callback : callable, optional
         Called with the current `x` after each refinement.
-    memory, inner, outer, scaling, band, approximation, fallback, progress, rng
-        See `Solver`.
+    **options
+        Those of `Solver`, such as `memory`, `inner`, `band` and `rng`.
 
     Returns
     -------
@@ -209,22 +225,28 @@ def solve(
     >>> solution.converged, np.allclose(A @ solution.x, b)
     (True, True)
     """
+    for name in options.keys() - _OPTIONS.keys():
+        close = difflib.get_close_matches(name, inspect.signature(solve).parameters, 1)
+        hint = f"; did you mean {close[0]!r}?" if close else ""
+        raise TypeError(f"solve() got an unexpected keyword argument {name!r}{hint}")
     # Checked first, so that a bad b leaves the memory as it was.
     A = square("A", A)
     request = check_request(A, b, x0, rtol, atol, maxiter, callback)
-    solver = Solver(
-        A,
-        memory=memory,
-        inner=inner,
-        outer=outer,
-        scaling=scaling,
-        band=band,
-        approximation=approximation,
-        fallback=fallback,
-        progress=progress,
-        rng=rng,
-    )
-    return _warn_of_failure(solver._engine.run(request, progress))
+    solver = Solver(A, **options)
+    return _warn_of_failure(solver._engine.run(request, solver._progress))
+
+
+def _spell_out_options() -> None:
+    """Let `help`, notebooks and `inspect` show the options of `Solver` as those of `solve`."""
+    signature = inspect.signature(solve)
+    own = [each for each in signature.parameters.values() if each.kind is not each.VAR_KEYWORD]
+    solve.__signature__ = signature.replace(parameters=[*own, *_OPTIONS.values()])  # type: ignore[attr-defined]
+
+
+_OPTIONS = {
+    name: each for name, each in inspect.signature(Solver).parameters.items() if name != "A"
+}
+_spell_out_options()
 
 
 def _warn_of_failure(solution: Solution) -> Solution:

@@ -1,7 +1,8 @@
 """The two views of a matrix that solvers have: the exact one, and the one in the memory."""
 
+import math
 from collections.abc import Callable
-from dataclasses import dataclass, field
+from dataclasses import dataclass
 from typing import NamedTuple
 
 import numpy as np
@@ -9,8 +10,7 @@ import numpy as np
 from memsolve._checks import Array, Matrix
 from memsolve.crossbar import ComputationalMemory
 from memsolve.crossbar.internal import MemoryFaultError
-from memsolve.solvers._vectors import divide
-from memsolve.solvers._work import VectorTally
+from memsolve.solvers._vectors import add, divide, join_parts, peaks, weigh
 
 
 @dataclass(frozen=True, eq=False)
@@ -22,10 +22,10 @@ class Scaling:
     order: Array | slice
 
     def scale_residuals(self, residuals: Array) -> Array:
-        return (residuals * self.rows)[:, self.order]
+        return weigh(residuals, self.rows)[:, self.order]
 
     def unscale_corrections(self, corrections: Array) -> Array:
-        return corrections * self.columns
+        return weigh(corrections, self.columns)
 
     def residual_weights(self) -> Array:
         """The factors that give a scaled residual the magnitudes of the caller's."""
@@ -44,32 +44,39 @@ class AnalogMatrix:
     """The scaled matrix as ``diag(diagonal) + row_scales[:, None] * memory``.
 
     A complex matrix is stored as its real part above its imaginary part. With nothing to
-    program there is no memory.
+    program there is no memory, and solvers ask for no products.
     """
 
     memory: ComputationalMemory | None
     diagonal: Array | float = 0.0
     row_scales: Array | float = 1.0
-    tally: VectorTally = field(default_factory=VectorTally)  # of both loops
 
     def calibrate(self) -> None:
-        if self.memory is not None:
-            self.memory.calibrate()
+        assert self.memory is not None
+        self.memory.calibrate()
 
     def multiply(self, vectors: Array) -> Array:
-        if self.memory is None:
-            self.tally.add(1, vectors)
-            return self.diagonal * vectors
-        self.tally.add(5, vectors)  # the peak, three scalings and the diagonal
-        # Inputs that peak at 1 suit any converter, however small the residual has become.
-        peaks = np.abs(vectors).max(axis=1)
-        if not np.isfinite(peaks).all():
-            raise MemoryFaultError("the memory's products overflowed")
-        stored = self.memory.matvec(divide(vectors, peaks).T).T
-        size = vectors.shape[1]
+        assert self.memory is not None
+        inputs, sizes = _peaking_at_one(vectors)
+        stored, size = self.memory.matvec(inputs.T).T, vectors.shape[1]
         if stored.shape[1] > size:
-            stored = stored[:, :size] + 1j * stored[:, size:]
-        return self.diagonal * vectors + stored * self.row_scales * peaks[:, None]
+            stored = join_parts(stored[:, :size], stored[:, size:])
+        return add(weigh(vectors, self.diagonal), sizes, weigh(stored, self.row_scales))
+
+    def multiply_adjoint(self, vectors: Array) -> Array:
+        assert self.memory is not None
+        inputs, sizes = _peaking_at_one(weigh(vectors, self.row_scales))
+        if self.memory.shape[0] > vectors.shape[1]:
+            inputs = np.hstack([inputs, weigh(inputs, np.array(-1j))])
+        return add(weigh(vectors, self.diagonal), sizes, self.memory.rmatvec(inputs.T).T)
+
+
+def _peaking_at_one(vectors: Array) -> tuple[Array, Array]:
+    """Inputs that peak at 1 suit any converter, however small the residual has become."""
+    sizes = peaks(vectors)
+    if not math.isfinite(sizes.max()):
+        raise MemoryFaultError("the memory's products overflowed")
+    return divide(vectors, sizes), sizes
 
 
 @dataclass(frozen=True, eq=False)
@@ -80,10 +87,9 @@ class System:
     scaling: Scaling
     analog: AnalogMatrix
     is_hermitian: bool  # the scaled matrix, which then also has a positive diagonal
-    #: Present if the memory does not hold A, so that products with A cannot tell its error.
+    #: Present where the outer method's exact products cannot tell the memory's error.
     sample: Sample | None = None
 
     def multiply_scaled(self, vectors: Array) -> Array:
-        self.analog.tally.add(2, vectors)
         products = self.multiply(self.scaling.unscale_corrections(vectors))
         return self.scaling.scale_residuals(products)

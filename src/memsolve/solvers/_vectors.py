@@ -1,11 +1,53 @@
-"""Operations on stacks of vectors. In this package a stack has shape (vectors, n)."""
+"""Arithmetic on stacks of vectors, which counts itself. A stack has shape (vectors, n).
+
+A dot product, norm, scaling or update ``y + a·x`` is one operation on each entry. Copies, checks
+and arithmetic on scalars and small matrices are not counted. Solvers do all other arithmetic
+through these functions, and `counting` collects it.
+"""
+
+from collections.abc import Iterator
+from contextlib import contextmanager
+from contextvars import ContextVar
+from dataclasses import dataclass
 
 import numpy as np
 
-from memsolve._checks import Array
+from memsolve._checks import Array, Matrix
+
+
+@dataclass
+class Tally:
+    operations: int = 0  # on single entries
+    is_complete: bool = True
+
+
+_tally: ContextVar[Tally | None] = ContextVar("tally", default=None)
+
+
+@contextmanager
+def counting() -> Iterator[Tally]:
+    """Count what this thread does, apart from any count that is already under way."""
+    token = _tally.set(tally := Tally())
+    try:
+        yield tally
+    finally:
+        _tally.reset(token)
+
+
+def admit_uncounted_work() -> None:
+    if tally := _tally.get():
+        tally.is_complete = False
+
+
+def _count(operations: int) -> None:
+    if tally := _tally.get():
+        tally.operations += operations
 
 
 def dots(left: Array, right: Array) -> Array:
+    _count(left.size)
+    if len(left) == 1:
+        return np.array([np.vdot(left, right)])
     return (left.conj()[:, None, :] @ right[:, :, None])[:, 0, 0]
 
 
@@ -17,18 +59,74 @@ def norms(vectors: Array) -> Array:
 def safe_norms(vectors: Array) -> Array:
     """Return 2-norms whose squares need not fit a float; infinity for a vector with NaN."""
     result = norms(vectors)
-    if not ((result > 1e-140) & (result < 1e140)).all():
-        magnitudes = np.abs(vectors)
-        peaks = magnitudes.max(axis=1)
-        result = peaks * norms(divide(magnitudes, peaks))
+    if not result.size or (result.min() > 1e-140 and result.max() < 1e140):
+        return result
+    largest = peaks(vectors)
+    result = largest * norms(divide(np.abs(vectors), largest))
     return np.where(np.isnan(result), np.inf, result)
+
+
+def peaks(vectors: Array) -> Array:
+    """Return the largest magnitude in each vector."""
+    _count(vectors.size)
+    return np.abs(vectors).max(axis=1)
+
+
+def scale(vectors: Array, factors: Array) -> Array:
+    """Multiply each vector by its factor."""
+    _count(vectors.size)
+    return vectors * factors[:, None]
 
 
 def divide(vectors: Array, sizes: Array) -> Array:
     """Divide each vector by its size, leaving those of size zero alone."""
-    return vectors / np.where(sizes > 0, sizes, 1.0)[:, None]
+    _count(vectors.size)
+    return vectors / (sizes + (sizes == 0))[:, None]
+
+
+def weigh(vectors: Array, weights: Array | float) -> Array:
+    """Multiply with a diagonal matrix. The number 1 takes no work, and gives back `vectors`."""
+    if isinstance(weights, float) and weights == 1:
+        return vectors
+    _count(vectors.size)
+    return vectors * weights
+
+
+def add(y: Array, factors: Array, x: Array) -> Array:
+    """Return y + factor·x, with a factor for each vector."""
+    _count(y.size)
+    return y + factors[:, None] * x
+
+
+def plus(y: Array, x: Array) -> Array:
+    _count(y.size)
+    return y + x
+
+
+def minus(y: Array, x: Array) -> Array:
+    _count(y.size)
+    return y - x
 
 
 def combine(weights: Array, bases: Array) -> Array:
     """Sum each of `bases` (vectors, m, n) with its `weights` (vectors, m)."""
+    _count(bases.size)
     return (weights[:, None, :] @ bases)[:, 0]
+
+
+def project_out(bases: Array, vectors: Array) -> tuple[Array, Array]:
+    """Return the overlaps of `vectors` with orthonormal `bases`, and what is left of them."""
+    _count(2 * bases.size)
+    overlaps = (bases @ vectors.conj()[:, :, None])[:, :, 0].conj()
+    return overlaps, vectors - (overlaps[:, None, :] @ bases)[:, 0]
+
+
+def multiply_rows(rows: Matrix, vectors: Array) -> Array:
+    """Multiply with a few dense or sparse rows, each of which counts like a dot product."""
+    _count(len(vectors) * rows.size)
+    return (rows @ vectors.T).T
+
+
+def join_parts(real: Array, imaginary: Array) -> Array:
+    _count(real.size)
+    return real + 1j * imaginary

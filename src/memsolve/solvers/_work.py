@@ -2,22 +2,7 @@
 
 from dataclasses import dataclass, field
 
-from memsolve._checks import Array
 from memsolve.crossbar.internal import Counters
-
-
-class VectorTally:
-    """Counts digital operations on vector entries.
-
-    A dot product, norm, scaling or update ``y += a·x`` is one operation on each entry. Copies,
-    checks and the small matrices of GMRES are not counted.
-    """
-
-    def __init__(self) -> None:
-        self.total = 0
-
-    def add(self, operations: int, stack: Array) -> None:
-        self.total += operations * stack.size
 
 
 @dataclass(frozen=True)

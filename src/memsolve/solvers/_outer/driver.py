@@ -8,13 +8,14 @@ import numpy as np
 from memsolve._checks import Array
 from memsolve._progress import progress_bar
 from memsolve.crossbar.internal import Counters
-from memsolve.solvers._meter import product_error
+from memsolve.solvers._inner.judge import product_error
 from memsolve.solvers._outer.flexible import stack_height
 from memsolve.solvers._outer.iterates import Iterates
 from memsolve.solvers._request import Request
 from memsolve.solvers._setup.exact import ExactMatrix
 from memsolve.solvers._solution import Solution
 from memsolve.solvers._system import System
+from memsolve.solvers._vectors import counting
 from memsolve.solvers._work import Work
 
 
@@ -28,25 +29,26 @@ def drive(
 ) -> Solution:
     x, (count, size) = request.x0.copy(), request.b.shape
     digital_before, memory_before = exact.products, _memory_counters(system)
-    operations_before = system.analog.tally.total
     callers_errors = np.geterr()
     stacks: list[Iterates] = []
 
     def on_refinement(part: slice, norms: Array, current_x: Callable[[], Array]) -> None:
         if progress:
             solved = part.start + np.count_nonzero(norms <= request.tolerances[part])
-            tally = f", {solved} of {count} solved" if count > 1 else ""
-            bar.set_postfix_str(f"residual {norms.max():.1e}{tally}", refresh=False)
+            share = f", {solved} of {count} solved" if count > 1 else ""
+            bar.set_postfix_str(f"residual {norms.max():.1e}{share}", refresh=False)
             bar.update()
         if request.callback:
-            x[part] = current_x()
-            with np.errstate(**callers_errors):
+            with counting():  # what is done only to be watched is no part of the solve
+                x[part] = current_x()
+            with counting(), np.errstate(**callers_errors):
                 request.callback(request.shaped(x))
 
     # Overflow is an outcome here, which the statuses report.
     with (
         progress_bar(progress, "solving", total=None, unit=" refinements") as bar,
         np.errstate(all="ignore"),
+        counting() as tally,
     ):
         height = stack_height(size)
         for part in (slice(first, first + height) for first in range(0, count, height)):
@@ -71,8 +73,8 @@ def drive(
         digital_matvecs=exact.products - digital_before,
         analog_matvecs=activity.matvecs,
         fallback=any(stack.fell_back for stack in stacks),
-        work=Work(activity, system.analog.tally.total - operations_before, solver_id),
-        product_error=product_error([stack.meter for stack in stacks]),
+        work=Work(activity, tally.operations, solver_id, tally.is_complete),
+        product_error=product_error([stack.judge for stack in stacks]),
     )
 
 

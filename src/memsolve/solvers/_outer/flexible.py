@@ -14,10 +14,11 @@ from memsolve.crossbar.internal import MemoryFaultError
 from memsolve.solvers._arnoldi import Arnoldi
 from memsolve.solvers._inner.base import InnerSolver
 from memsolve.solvers._inner.corrector import Corrector
+from memsolve.solvers._inner.judge import Correction
 from memsolve.solvers._outer.iterates import Iterates
 from memsolve.solvers._solution import Status
 from memsolve.solvers._system import System
-from memsolve.solvers._vectors import divide, norms, safe_norms
+from memsolve.solvers._vectors import divide, plus, safe_norms, scale, weigh
 
 #: Numbers that one cycle of a whole stack may store: 1 GiB if they are real.
 _CYCLE_ENTRIES = 2**27
@@ -47,10 +48,9 @@ class FlexibleGMRES:
         self, system: System, iterates: Iterates, inner: InnerSolver | None, may_fall_back: bool
     ) -> None:
         self._system, self._iterates, self._may_fall_back = system, iterates, may_fall_back
-        self._corrector = Corrector(system, inner, recovers=True)
+        self._corrector = Corrector(system, inner, iterates.judge, recovers=True)
         self._weights = system.scaling.residual_weights()
         self._is_faulty = False
-        self._count = system.analog.tally.add
 
     @property
     def _is_digital(self) -> bool:
@@ -89,7 +89,6 @@ class FlexibleGMRES:
         length = _cycle_length(*residuals.shape)
         arnoldi = Arnoldi(divide(residuals, sizes), length)
         estimates = iterates.norms[active]
-        self._count(3, residuals)
 
         while active.size:
             was_digital = iterates.fell_back
@@ -98,8 +97,7 @@ class FlexibleGMRES:
                 if arnoldi.steps:
                     self._conclude(arnoldi, np.ones(len(active), bool), active, sizes, estimates)
                 break
-            estimates = sizes * safe_norms(arnoldi.residuals() * self._weights)
-            self._count(arnoldi.steps + 3, arnoldi.newest)
+            estimates = sizes * safe_norms(weigh(arnoldi.residuals(), self._weights))
             iterates.begin_refinement()
             iterates.history[-1][active] = estimates
 
@@ -128,23 +126,22 @@ class FlexibleGMRES:
             products = self._system.multiply_scaled(directions)
         else:
             try:
-                corrections, analog = self._corrector.correct(arnoldi.newest, goal)
+                correction = self._corrector.correct(arnoldi.newest, goal)
             except MemoryFaultError:
                 self._is_faulty = True
                 self._fall_back()
                 return False
-            lengths = safe_norms(corrections)
-            directions = divide(corrections, lengths)
+            lengths = safe_norms(correction.vectors)
+            directions = divide(correction.vectors, lengths)
             products = self._system.multiply_scaled(directions)
-            analog = divide(analog, lengths)
-            self._corrector.learn(directions, analog, products)
-            self._iterates.meter.record(directions, analog, products)
-            self._count(3, directions)
-            if not self._corrector.memory_helps:
+            unit = Correction(directions, divide(correction.products, lengths), correction.witness)
+            self._iterates.judge.learn(unit, products, lengths=1.0 * (lengths > 0))
+            if not self._iterates.judge.memory_helps:
                 self._fall_back()
         # An overflowing product counts as none, which ends the cycle.
-        arnoldi.add(np.where(np.isfinite(norms(products))[:, None], products, 0), directions)
-        self._count(arnoldi.step_operations + 1, products)
+        arnoldi.add(
+            np.where(np.abs(products).max(axis=1, keepdims=True) < 1e150, products, 0), directions
+        )
         return True
 
     def _conclude(
@@ -154,16 +151,14 @@ class FlexibleGMRES:
         iterates, which = self._iterates, slice(None) if done.all() else done
         origins, before = iterates.x[active], iterates.norms[active]
         moves = self._moves(arnoldi.solutions(which), sizes[which])
-        iterates.move_to(active[which], origins[which] + moves)
-        self._count(arnoldi.steps + 3, moves)
+        iterates.move_to(active[which], plus(origins[which], moves))
 
         is_refuted = done & (iterates.norms[active] > np.maximum(2 * estimates, 1e-3 * before))
         for index in np.flatnonzero(is_refuted):
             one, steps = slice(index, index + 1), arnoldi.trusted_steps(int(index))
             if iterates.statuses[active[index]] is None and steps < arnoldi.steps:
                 moves = self._moves(arnoldi.solutions(one, steps), sizes[one])
-                iterates.move_to(active[one], origins[one] + moves)
-                self._count(steps + 3, moves)
+                iterates.move_to(active[one], plus(origins[one], moves))
 
     def _current_x(self, arnoldi: Arnoldi, active: Array, sizes: Array) -> Array:
         x = self._iterates.x.copy()
@@ -172,11 +167,10 @@ class FlexibleGMRES:
         return x
 
     def _moves(self, solutions: Array, sizes: Array) -> Array:
-        return self._system.scaling.unscale_corrections(solutions * sizes[:, None])
+        return self._system.scaling.unscale_corrections(scale(solutions, sizes))
 
     def _scaled_norms(self, systems: Array) -> Array:
         residuals = self._iterates.residuals[systems]
-        self._count(2, residuals)
         return safe_norms(self._system.scaling.scale_residuals(residuals))
 
     def _fall_back(self) -> bool:

@@ -5,10 +5,10 @@ from collections.abc import Callable
 import numpy as np
 
 from memsolve._checks import Array
-from memsolve.solvers._meter import ErrorMeter
+from memsolve.solvers._inner.judge import Judge
 from memsolve.solvers._solution import Status
 from memsolve.solvers._system import System
-from memsolve.solvers._vectors import safe_norms
+from memsolve.solvers._vectors import minus, safe_norms
 
 
 class Iterates:
@@ -34,8 +34,7 @@ class Iterates:
         self.statuses: list[Status | None] = [None] * len(b)
         self.history = [self.norms.copy()]
         self.fell_back = False
-        self.meter = ErrorMeter(system)
-        system.analog.tally.add(1, b)
+        self.judge = Judge(system)
 
         # For b = 0 the answer is 0, whatever the guess.
         guessed = np.flatnonzero(x0.any(axis=1) & (self.norms > 0))
@@ -73,9 +72,8 @@ class Iterates:
         if not is_finite.any():
             return
         which, x = which[is_finite], x[is_finite]
-        residuals = self._b[which] - self._system.multiply(x)
+        residuals = minus(self._b[which], self._system.multiply(x))
         norms = safe_norms(residuals)
-        self._system.analog.tally.add(2, residuals)
         self.x[which], self.residuals[which] = x, residuals
         self.norms[which] = self.history[-1][which] = norms
         better = norms <= self.best_norms[which]

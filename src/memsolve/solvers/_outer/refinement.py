@@ -8,6 +8,7 @@ from memsolve.solvers._inner.corrector import Corrector
 from memsolve.solvers._outer.iterates import Iterates
 from memsolve.solvers._solution import Status
 from memsolve.solvers._system import System
+from memsolve.solvers._vectors import minus, plus
 
 #: Refinements within which the residual must fall by `_PROGRESS`. It need not fall at each.
 _PATIENCE, _PROGRESS = 15, 0.99
@@ -16,7 +17,7 @@ _BLOW_UP = 1e6
 
 def refine(system: System, iterates: Iterates, inner: InnerSolver | None) -> None:
     """Repeat: r = b − Ax exactly, solve Az = r roughly, x += z."""
-    corrector, scaling = Corrector(system, inner, recovers=False), system.scaling
+    corrector, scaling = Corrector(system, inner, iterates.judge, recovers=False), system.scaling
     # Progress counts from the first iterate, which may well have a larger residual than x0.
     milestones = np.full(len(iterates.norms), np.inf)
     waited = np.zeros(len(milestones), int)
@@ -24,17 +25,17 @@ def refine(system: System, iterates: Iterates, inner: InnerSolver | None) -> Non
     while (active := iterates.unfinished()).size:
         residuals = scaling.scale_residuals(iterates.residuals[active])
         try:
-            corrections, analog = corrector.correct(residuals)
+            correction = corrector.correct(residuals)
         except MemoryFaultError:
             iterates.finish(active, Status.MEMORY_FAULT)
             return
         iterates.begin_refinement()
-        iterates.move_to(active, iterates.x[active] + scaling.unscale_corrections(corrections))
+        moves = scaling.unscale_corrections(correction.vectors)
+        iterates.move_to(active, plus(iterates.x[active], moves))
         iterates.report(lambda: iterates.x)
-        exact = residuals - scaling.scale_residuals(iterates.residuals[active])
-        corrector.learn(corrections, analog, exact)
-        iterates.meter.record(corrections, analog, exact)
-        system.analog.tally.add(5, residuals)  # three scalings, the update and the difference
+        if system.analog.memory is not None:
+            exact = minus(residuals, scaling.scale_residuals(iterates.residuals[active]))
+            iterates.judge.learn(correction, exact)
 
         norms = iterates.norms
         has_progressed = norms < _PROGRESS * milestones

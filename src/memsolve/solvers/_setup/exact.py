@@ -44,7 +44,7 @@ class ExactMatrix:
         vectors = np.ascontiguousarray(vectors)
         operand = vectors[0] if len(vectors) == 1 else vectors.T
         if self.is_operator:
-            product = self._apply_operator(operand.copy())
+            product = self._apply_operator(operand)
         elif sp.issparse(self.matrix) or self.matrix.size <= 2 * _BLOCK_ENTRIES:
             product = self.matrix @ operand
         elif operand.ndim == 1 and operand.dtype.kind == "f" and self.matrix.flags.c_contiguous:
@@ -55,13 +55,12 @@ class ExactMatrix:
 
     def _apply_operator(self, operand: Array) -> Array:
         operator = self.matrix
-        if operand.ndim == 1:
-            product = np.array(operator.matvec(operand))
-        else:
-            # SciPy's own matmat would pass columns of shape (n, 1), which many matvecs mishandle.
-            product = np.array([np.ravel(operator.matvec(column)) for column in operand.T]).T
+        # SciPy's own matmat would pass columns of shape (n, 1), which many matvecs mishandle.
+        # The operator may overwrite what it gets and reuse what it returns, so both are copied.
+        columns = operand.T.reshape(-1, self.size)
+        product = np.array([np.array(operator.matvec(v.copy())).ravel() for v in columns]).T
         if product.size != operand.size:
-            raise ValueError(f"A turned a vector of shape {operand.shape} into {product.shape}")
+            raise ValueError(f"A turned a vector of {self.size} entries into {len(product)}")
         if product.dtype.kind == "c" and self.dtype.kind != "c":
             raise TypeError("A returned a complex product, so give it a complex dtype")
         return product.astype(operand.dtype, copy=False)

@@ -6,15 +6,23 @@ import numpy as np
 import scipy.sparse as sp
 
 from memsolve import _checks
+from memsolve._checks import Matrix
 from memsolve._entries import scale_entries, stored_values
 from memsolve._progress import watch_programming
 from memsolve._threads import single_threaded_blas
 from memsolve.crossbar import ComputationalMemory
 from memsolve.crossbar.internal import Counters, reserve
-from memsolve.solvers._setup.approximation import choose_source, cut_band, running_entry_counts
+from memsolve.solvers._setup.approximation import (
+    choose_source,
+    cut_band,
+    matrix_shaped_like,
+    running_entry_counts,
+)
 from memsolve.solvers._setup.exact import ExactMatrix, square
-from memsolve.solvers._setup.scaling import SPLITS, Split
+from memsolve.solvers._setup.scaling import SPLITS, Split, split_inverse
+from memsolve.solvers._solution import USELESS
 from memsolve.solvers._system import AnalogMatrix, Sample, System
+from memsolve.solvers._vectors import safe_norms
 
 _SAMPLED_ROWS = 32  # of a full matrix; of a sparse one, as many as hold that many entries
 
@@ -38,36 +46,84 @@ def program_system(
     scaling: str,
     band: int | None,
     approximation: Any,
+    preconditioner: Any,
+    program: bool,
+    needs_sample: bool,
     progress: bool,
 ) -> tuple[ExactMatrix, System, Setup]:
-    A = square("A", A)
-    source = choose_source(A, band, approximation)
-    digital_entries = 0 if scaling == "none" else A.shape[0]
-    for entries in running_entry_counts(source, band):
-        if reserve(memory, entries - digital_entries) is None:
-            break
+    A, inverse, stand_in = square("A", A), None, None
+    if preconditioner is None:
+        source = choose_source(A, band, approximation, memory)
+        _require_room(memory, source, band, digital=0 if scaling == "none" else A.shape[0])
+        exact = ExactMatrix(A)
+        whole = exact.matrix if source is A else _like(exact, "approximation", source)
+        part = cut_band(whole, band)
+        stand_in = None if part is exact.matrix else part
+        with np.errstate(all="ignore"), single_threaded_blas():
+            split = SPLITS[scaling](part)
+    else:
+        source = matrix_shaped_like(A, "preconditioner", preconditioner)
+        _require_room(memory, source, None, digital=0)
+        exact = ExactMatrix(A)
+        inverse = _like(exact, "preconditioner", source)
+        with np.errstate(all="ignore"), single_threaded_blas():
+            split = split_inverse(inverse, None if exact.is_operator else exact.matrix, scaling)
 
-    exact = ExactMatrix(A)
-    whole = exact.matrix if source is A else _checks.finite_matrix("approximation", source)
-    if whole.dtype.kind == "c" and exact.dtype.kind != "c":
-        raise TypeError("approximation is complex, but A is real")
-    part = cut_band(whole, band)
-    with np.errstate(all="ignore"), single_threaded_blas():
-        split = SPLITS[scaling](part)
-    rest = split.rest
-    if rest.dtype.kind == "c":
-        parts = [rest.real, rest.imag]
-        rest = sp.vstack(parts, format="csr") if sp.issparse(rest) else np.vstack(parts)
-    before = memory.counters
-    if entries := int(np.count_nonzero(stored_values(rest))):
+    rest, operations, before = _as_real(split.rest), split.operations, memory.counters
+    entries = int(np.count_nonzero(stored_values(rest)))
+    if entries and program:
         with watch_programming(progress, reserve(memory, entries)):
             memory.program(rest)
+    elif entries:
+        operations += _require_holding(memory, rest)
     analog = AnalogMatrix(memory if entries else None, split.diagonal, split.row_scales)
-    operations = split.passes * stored_values(part).size
-    stand_in = None if part is exact.matrix else part
-    setup = Setup(memory.counters - before, entries, operations, stand_in)
-    sample = None if stand_in is None or not entries else _sample(split)
+    setup = Setup(memory.counters - before, entries, operations, stand_in, inverse)
+    sample = _sample(split) if entries and (needs_sample or stand_in is not None) else None
     return exact, System(exact.multiply, split.scaling, analog, split.is_hermitian, sample), setup
+
+
+def _require_room(memory: ComputationalMemory, source: Any, band: int | None, digital: int) -> None:
+    for entries in running_entry_counts(source, band):
+        if reserve(memory, max(0, entries - digital)) is None:
+            break
+
+
+def _like(exact: ExactMatrix, name: str, source: Any) -> Matrix:
+    matrix = _checks.finite_matrix(name, source)
+    if matrix.dtype.kind == "c" and exact.dtype.kind != "c":
+        raise TypeError(f"{name} is complex, but A is real")
+    return matrix
+
+
+def _as_real(matrix: Matrix) -> Matrix:
+    if matrix.dtype.kind != "c":
+        return matrix
+    parts = [matrix.real, matrix.imag]
+    return sp.vstack(parts, format="csr") if sp.issparse(matrix) else np.vstack(parts)
+
+
+def _require_holding(memory: ComputationalMemory, matrix: Matrix) -> int:
+    """Refuse a memory that does not hold `matrix`. Return the host's operations on entries."""
+    advice = (
+        "Program it through a Solver with the same matrix and options, or pass scaling='none' if "
+        "it holds A itself"
+    )
+    if memory.shape != matrix.shape:
+        holds = "no matrix" if memory.shape == (0, 0) else f"a matrix of shape {memory.shape}"
+        raise ValueError(f"the memory holds {holds}, not one of shape {matrix.shape}. {advice}")
+    size = matrix.shape[1]
+    # A short vector says little, so a small matrix gets several.
+    probes = np.random.default_rng(0).uniform(-1, 1, (size, 1 + 64 // size))
+    memory.calibrate()
+    with np.errstate(all="ignore"), single_threaded_blas():
+        wanted = matrix @ probes
+        error, length = safe_norms(np.array([memory @ probes - wanted, wanted]).reshape(2, -1))
+    if not error < USELESS * length:
+        raise ValueError(
+            f"the memory does not hold this solver's matrix: a product with it was off by "
+            f"{error / length:.0%}. {advice}"
+        )
+    return int(probes.shape[1] * (stored_values(matrix).size + 3 * matrix.shape[0]))
 
 
 def _sample(split: Split) -> Sample:

@@ -29,7 +29,7 @@ class Split(NamedTuple):
     row_scales: Array | float
     rest: Matrix
     is_hermitian: bool  # with a positive diagonal
-    passes: int  # of arithmetic over the entries, for the cost model; a row matching is left out
+    operations: int  # on single entries, for the cost model; a row matching is left out
 
     @property
     def is_finite(self) -> bool:
@@ -44,7 +44,14 @@ def split_none(matrix: Matrix) -> Split:
     factor = 2.0 ** -int(np.clip(np.frexp(peak)[1], -1000, 1000))
     ones = np.ones(matrix.shape[0])
     is_hermitian = bool((matrix.diagonal().real > 0).all()) and _is_hermitian(matrix, peak)
-    return Split(Scaling(factor * ones, ones, _SAME_ORDER), 0.0, factor, matrix, is_hermitian, 2)
+    return Split(
+        Scaling(factor * ones, ones, _SAME_ORDER),
+        0.0,
+        factor,
+        matrix,
+        is_hermitian,
+        2 * matrix.size,
+    )
 
 
 def split_jacobi(matrix: Matrix) -> Split:
@@ -57,7 +64,7 @@ def split_jacobi(matrix: Matrix) -> Split:
         )
     scaling = Scaling(1 / diagonal, np.ones(len(diagonal)), _SAME_ORDER)
     rest = scale_entries(without_diagonal(matrix), scaling.rows)
-    split = Split(scaling, 1.0, 1.0, rest, _is_hermitian(rest, 1.0), 2)
+    split = Split(scaling, 1.0, 1.0, rest, _is_hermitian(rest, 1.0), 2 * matrix.size)
     if not split.is_finite:
         raise ValueError("scaling='jacobi' overflows, as the diagonal is too small; use 'auto'")
     return split
@@ -82,7 +89,8 @@ def split_auto(matrix: Matrix) -> Split:
     # Each row of the rest gets the whole conductance range.
     peaks[peaks < 1e-300] = 1
     rest = scale_entries(rest, 1 / peaks)
-    split = Split(scaling, np.where(diagonal != 0, 1.0, 0.0), peaks, rest, is_hermitian, passes + 3)
+    ones = 1.0 if diagonal.all() else np.where(diagonal != 0, 1.0, 0.0)
+    split = Split(scaling, ones, peaks, rest, is_hermitian, (passes + 3) * matrix.size)
     return split if split.is_finite else split_none(matrix)
 
 
@@ -91,6 +99,29 @@ SPLITS: dict[str, Callable[[Matrix], Split]] = {
     "jacobi": split_jacobi,
     "none": split_none,
 }
+
+
+def split_inverse(inverse: Matrix, matrix: Matrix | None, scaling: str) -> Split:
+    """Scale an approximate inverse to suit the scaled matrix, and leave none of it digital."""
+    if matrix is None or scaling == "none":
+        # The solvers' own numbers stay near 1 if those of the scaled inverse do.
+        split, ones = split_none(inverse), np.ones(inverse.shape[0])
+        factors = Scaling(ones, ones / split.row_scales, _SAME_ORDER)
+        if scaling == "none":
+            return split._replace(scaling=factors)
+        operations = split.operations
+    else:
+        split = SPLITS[scaling](matrix)
+        factors, operations = split.scaling, split.operations
+    dtype = np.result_type(inverse.dtype, factors.rows.dtype)
+    rest = scale_entries(inverse.astype(dtype), 1 / factors.columns, 1 / factors.rows)
+    if factors.order is not _SAME_ORDER:
+        rest = rest[:, factors.order]
+    peaks = row_peaks(rest)
+    peaks[peaks < 1e-300] = 1
+    rest = scale_entries(rest, 1 / peaks)
+    split = Split(factors, 0.0, peaks, rest, False, operations + 4 * inverse.size)
+    return split if split.is_finite else split_inverse(inverse, None, "none")
 
 
 def _equilibrate(matrix: Matrix, order: Array | slice) -> tuple[Scaling, Matrix, int]:
