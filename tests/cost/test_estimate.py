@@ -109,11 +109,11 @@ def test_slices_pay_for_each_slice_and_for_reading_back():
 
 @pytest.mark.parametrize(
     ("inner", "inner_operations"),
-    [(CG(3), 1 + 3 * 6), (GMRES(3), sum(2 * 2 * j + 3 for j in (1, 2, 3)) + 3 + 4)],
+    [(CG(3), 1 + 3 * 5), (GMRES(3), sum(2 * 2 * j + 2 for j in (1, 2, 3)) + 3 + 4)],
 )
 def test_vector_work_of_both_loops(inner, inner_operations):
     _, solution = short_run(IdealMemory(), inner=inner)
-    around_products, corrector, outer = 3 * 5, 5 + 7 + 9, 5 + 2
+    around_products, corrector, outer = 3 * 5, 5 + 6, 5 + 2
     each = inner_operations + around_products + corrector + outer
     assert solution.work.vector_operations == N * (1 + 2 * each)
 

@@ -34,7 +34,7 @@ def test_no_inner_solver_does_uncounted_arithmetic(kind):
             return matrix.multiply(np.asarray(vectors)).view(Watched)
 
     r = np.eye(2, N).view(Watched)
-    assert kind(4)._run(Products(), r, Stopping(error=1e-3)).corrections.any()
+    assert np.asarray(kind(4)._run(Products(), r, Stopping(error=1e-3)).corrections).any()
     with pytest.raises(AssertionError):
         r + r
 

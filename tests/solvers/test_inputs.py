@@ -231,13 +231,13 @@ def test_user_code_may_reuse_and_overwrite_arrays(b, outer):
 @pytest.mark.parametrize("form", ["operator", "csr", "csc", "coo", "dia"])
 def test_a_wide_band_is_refused_before_it_is_built(form):
     matrix = gallery.model_covariance_operator(30_000)
-    matrix = matrix if form == "operator" else matrix.band(60).asformat(form)
+    matrix = matrix if form == "operator" else matrix.band(49).asformat(form)
     tracemalloc.start()
     with pytest.raises(ValueError, match="over the limit"):
-        Solver(matrix, band=50, memory=PCMCrossbar(max_devices=100_000))
+        Solver(matrix, band=48, memory=PCMCrossbar(max_devices=100_000))
     peak = tracemalloc.get_traced_memory()[1]
     tracemalloc.stop()
-    assert peak < 12e6  # the band takes 36 MB
+    assert peak < 12e6  # the band takes 35 MB
 
 
 def test_a_wide_band_that_is_mostly_empty_is_taken():
