@@ -51,6 +51,14 @@ def _check(description: object, check: Callable[..., Any], *names: str, **bounds
 CPU = Host(operation_energy=50e-12, operation_rate=2e11, dram_energy=18.5e-12, dram_bandwidth=1e11)
 #: A graphics processor with HBM2.
 GPU = Host(operation_energy=20e-12, operation_rate=2e12, dram_energy=4e-12, dram_bandwidth=7e11)
+#: NVIDIA's H100 SXM, second-hand from its data sheet: 34 TFLOPS in float64, 3.35 TB/s and 700 W.
+#: DRAM is priced as HBM2, and the multiply-adds take the rest of that power at their full rate.
+H100 = Host(
+    operation_energy=(700 - 8 * 3.35e12 * 4e-12) / 17e12,
+    operation_rate=17e12,
+    dram_energy=4e-12,
+    dram_bandwidth=3.35e12,
+)
 
 # Medians of Murmann's ADC survey from 2015 on, by effective bits.
 _SURVEYED_ADCS = ((6, 3.6e-12), (8, 6.1e-12), (10, 19e-12), (12, 74e-12))
@@ -71,7 +79,11 @@ class Hardware:
         That of the crossbars that this hardware can price.
     arrays, array_devices : int
         The arrays that work at the same time, and the devices in each (paper). A matrix on more
-        arrays takes turns, without being programmed again.
+        arrays takes turns, without being programmed again. Arrays that are read in parallel are
+        taken to be square.
+    crosspoint_devices : int
+        The devices that are built at each crosspoint of an array. A read is priced with all of
+        them, even if the memory uses fewer.
     cycle_time : float
         Seconds for one read cycle (paper).
     read_energy : float
@@ -108,6 +120,7 @@ class Hardware:
     readout: Literal["serial", "parallel"] = "serial"
     arrays: int = 1
     array_devices: int = 512 * 2048
+    crosspoint_devices: int = 1
     cycle_time: float = 1e-6
     read_energy: float = 100e-15
     adc_energy: tuple[tuple[int, float], ...] = _SURVEYED_ADCS
@@ -127,6 +140,7 @@ class Hardware:
             raise TypeError(f"host must be a Host, such as cost.CPU, not {self.host!r}")
         _checks.choice("readout", self.readout, ("serial", "parallel"))
         _check(self, _checks.integer, "arrays", "array_devices", "programming_width", low=1)
+        _check(self, _checks.integer, "crosspoint_devices", low=1, high=self.array_devices)
         _check(self, _checks.number, "read_energy", "sum_energy", "pulse_energy", "link_energy")
         _check(self, _checks.number, "cycle_time", "pulse_time", "dac_share", "assumed_pulses")
         _check(self, _checks.number, "fixed_point_energy")
@@ -164,3 +178,23 @@ def _energy_table(name: str, pairs: Any) -> tuple[tuple[int, float], ...]:
 PROTOTYPE = Hardware()
 #: The paper's target: ten arrays of 1000 × 1000 devices, each read at once, beside a CPU.
 TEN_ARRAYS = Hardware(readout="parallel", arrays=10, array_devices=1000 * 1000)
+
+
+def _hermes() -> Hardware:
+    # Le Gallo et al. (Nature Electronics 2023) measured 63.1 TOPS and 9.76 TOPS/W in one-phase
+    # reads. Only the total is theirs: the devices get what the surveyed converters leave of it.
+    tiles, side, devices = 64, 256, 4
+    operations = 2 * side**2
+    converters = (1 + PROTOTYPE.dac_share) * PROTOTYPE.conversion_energy(8) + PROTOTYPE.sum_energy
+    return Hardware(
+        readout="parallel",
+        arrays=tiles,
+        array_devices=devices * side**2,
+        crosspoint_devices=devices,
+        cycle_time=tiles * operations / 63.1e12,
+        read_energy=(operations / 9.76e12 - side * converters) / (devices * side**2),
+    )
+
+
+#: IBM's HERMES chip beside a CPU: 64 tiles of 256 × 256, each taking 13.4 nJ and 133 ns a product.
+HERMES = _hermes()

@@ -24,6 +24,9 @@ class Description:
         The devices that hold the matrix.
     entries : int
         The non-zero entries that are stored. A digital product takes a multiply-add for each.
+    crosspoints : int or None
+        Of tiles, which have devices wherever two lines cross: the number of such places.
+        None means that only the entries have devices.
     dac_bits, adc_bits : int or None
         The widths of an input and of a converted output. None does not round.
     entry_bits : int or None
@@ -52,6 +55,7 @@ class Description:
     readout: Literal["serial", "parallel", "digital"] | None = None
     devices: int = 0
     entries: int = 0
+    crosspoints: int | None = None
     dac_bits: int | None = None
     adc_bits: int | None = None
     entry_bits: int | None = None
@@ -65,6 +69,9 @@ class Description:
             _checks.choice("readout", self.readout, _READOUTS)
         for name in ("devices", "entries"):
             object.__setattr__(self, name, _checks.integer(name, getattr(self, name), 0))
+        if self.crosspoints is not None:
+            crosspoints = _checks.integer("crosspoints", self.crosspoints, 0)
+            object.__setattr__(self, "crosspoints", crosspoints)
         for name in ("dac_bits", "adc_bits", "entry_bits"):
             if (bits := getattr(self, name)) is not None:
                 object.__setattr__(self, name, _checks.integer(name, bits, 1, 64))

@@ -61,8 +61,10 @@ def hardware_events(memory: ComputationalMemory) -> Counters:
 def describe_whole(template: ComputationalMemory, parts: Iterable[Description]) -> Description:
     """Describe a memory made of `parts`, which are all like `template`."""
     arrays = tuple(array for part in parts for array in part.arrays)
+    like = arrays[0] if arrays else template.describe()
     return replace(
-        arrays[0] if arrays else template.describe(),
+        like,
+        crosspoints=like.crosspoints and sum(array.crosspoints or 0 for array in arrays),
         devices=sum(array.devices for array in arrays),
         entries=sum(array.entries for array in arrays),
         parts=arrays,
