@@ -13,6 +13,7 @@ from memsolve.crossbar._interface.memory import ComputationalMemory
 from memsolve.crossbar._memories.fixed_point import FixedPointMemory
 from memsolve.crossbar._memories.ideal import IdealMemory
 from memsolve.crossbar._memories.pcm_crossbar import PCMCrossbar
+from memsolve.crossbar._memories.tile import Tile
 from memsolve.crossbar._wires.dissection import effective_conductance
 
 __all__ = [
@@ -27,6 +28,7 @@ __all__ = [
     "PCMCrossbar",
     "PCMDevice",
     "SlicedMemory",
+    "Tile",
     "TiledMemory",
     "WanDevice",
     "effective_conductance",

@@ -8,6 +8,7 @@ resistance falls to zero. Neighbouring blocks are joined until one is left.
 """
 
 from collections.abc import Iterable
+from contextlib import nullcontext
 from typing import NamedTuple
 
 import numpy as np
@@ -15,13 +16,15 @@ from numpy.typing import ArrayLike
 
 from memsolve import _checks
 from memsolve._checks import Array
-from memsolve._threads import single_threaded_blas
+from memsolve._threads import run_tasks, single_threaded_blas
 from memsolve.crossbar._kernels.wires import add_parts, fill_hybrid_matrices, fill_ladder_voltages
 
 MEGOHMS = 1e-6  # in one ohm; with conductances in µS, R·G is then a pure number
 HIGHEST_RESISTANCE = 1e6  # Ω
 _LEAF = 8  # the side of the blocks that a kernel solves
 _BATCHED_CELLS = 64 * 128  # blocks up to this size are solved level by level, within the cache
+_SHARED_CELLS = 200 * 200  # the halves of blocks from this size on go to two threads
+SOLVE_WORK = 100  # of one cell, in device reads
 
 #: The groups of ports, in the order in which a hybrid matrix holds them.
 _PORTS = _OUTPUT_TERMINALS, _INPUT_TERMINALS, _OUTPUT_ENDS, _INPUT_ENDS = range(4)
@@ -113,12 +116,18 @@ def _solve(cells: Array, resistance: float, rows: frozenset, columns: frozenset)
     if near.shape == far.shape and shape[0] * shape[1] <= _BATCHED_CELLS:
         shared = {terminals, ends}
         both = _solve(np.concatenate([near, far]), resistance, rows | shared, columns | shared)
-        halves = [both._replace(hybrids=both.hybrids[at : at + count]) for at in (0, count)]
+        halves = {
+            side: both._replace(hybrids=part) for side, part in enumerate(np.split(both.hybrids, 2))
+        }
     else:
-        halves = [
-            _solve(half, resistance, rows | {port}, columns | {port})
-            for half, port in ((near, ends), (far, terminals))
-        ]
+        halves, is_shared = {}, cells.size >= _SHARED_CELLS
+
+        def solve_half(side: int) -> None:
+            half, port = (far, terminals) if side else (near, ends)
+            with single_threaded_blas() if is_shared else nullcontext():  # on a helper thread too
+                halves[side] = _solve(half, resistance, rows | {port}, columns | {port})
+
+        run_tasks(solve_half, 2, SOLVE_WORK * cells.size * is_shared)
     return _join(halves[0], halves[1], axis, shape, rows, columns)
 
 

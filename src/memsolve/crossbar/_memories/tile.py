@@ -1,0 +1,327 @@
+"""One array as it could be built: a pair of devices at every crosspoint, on resistive lines."""
+
+import copy
+from collections import Counter
+from collections.abc import Set
+from dataclasses import asdict, dataclass, replace
+from typing import Any, Self
+
+import numpy as np
+import scipy.sparse as sp
+
+from memsolve import _checks
+from memsolve._checks import Array, Matrix, Seed
+from memsolve._display import Summarised
+from memsolve._entries import largest_magnitude, to_csr, with_values
+from memsolve._threads import single_threaded_blas
+from memsolve.crossbar._circuits import states
+from memsolve.crossbar._circuits.array import Layout, ProgrammingReport, program_array
+from memsolve.crossbar._devices.base import Device
+from memsolve.crossbar._devices.partial import PartialDevice
+from memsolve.crossbar._devices.pcm import PCMDevice
+from memsolve.crossbar._interface.description import Description
+from memsolve.crossbar._noise import NoiseStream
+from memsolve.crossbar._saving.archive import State
+from memsolve.crossbar._saving.states import SavableMemory
+from memsolve.crossbar._wires.circuit import Circuit
+from memsolve.crossbar._wires.compensation import CompensationReport, compensate
+from memsolve.crossbar._wires.dissection import HIGHEST_RESISTANCE
+from memsolve.crossbar._wires.readout import TileReadout
+from memsolve.crossbar._wires.states import restore_compensation, restore_trim
+from memsolve.crossbar._wires.trim import Trim
+
+_MOST_CROSSPOINTS, _LONGEST_LINE = 1024 * 1024, 4096
+_MOST_DEVICES = 500_000_000  # in all the tiles of one memory
+
+
+@dataclass(frozen=True)
+class _Settings:
+    devices_per_element: int
+    wire_resistance: float
+    dac_bits: int | None
+    adc_bits: int | None
+    compensate_wires: bool
+
+
+class Tile(Summarised, SavableMemory, kind="tile"):
+    """A simulated array with wire resistance, read all at once through converters of fixed range.
+
+    It has the shape of the matrix that is programmed into it, up to 1024 × 1024 crosspoints.
+    Every entry, zeros too, is the difference of a device in a plus and one in a minus array.
+    Inputs are pulse widths at one voltage, so each array is the linear circuit of
+    `effective_conductance`. `rmatvec` drives the output lines at the ends where they are otherwise
+    sensed, and senses the input lines at the ends where they are otherwise driven.
+
+    Parameters
+    ----------
+    device : Device, optional
+        By default a `PCMDevice`.
+    devices_per_element : int
+        K, the pairs of arrays whose currents are added before conversion.
+    wire_resistance : float
+        Ω between neighbouring cells, on both kinds of line.
+    dac_bits, adc_bits : int or None
+        Resolution of the input and the output converters. None neither rounds nor clips.
+        A product that clips is repeated with half the input, and each read is counted.
+    compensate_wires : bool
+        Adjust the targets so that the effective matrix comes out right. See `compensation`.
+    rng : int or numpy.random.Generator, optional
+        Seeds all noise. One seed gives the same bits on any number of threads.
+
+    Examples
+    --------
+    >>> tile = Tile(rng=0).program([[1.0, 0.0, 0.2], [-0.5, 0.8, 0.0]])
+    >>> tile.conductances().shape
+    (2, 1, 2, 3)
+    >>> np.allclose(tile @ [1.0, -1.0, 0.0], [1.0, -1.3], atol=0.1)
+    True
+    """
+
+    _borrows_arguments = _counts_own_events = True
+
+    def __init__(
+        self,
+        device: Device | None = None,
+        *,
+        devices_per_element: int = 1,
+        wire_resistance: float = 0.35,
+        dac_bits: int | None = 8,
+        adc_bits: int | None = 8,
+        compensate_wires: bool = False,
+        rng: Seed = None,
+    ) -> None:
+        if not isinstance(device, Device | None):
+            raise TypeError(f"device must be a device, such as PCMDevice(), not {device!r}")
+        self._device = PCMDevice() if device is None else device
+        self._settings = _Settings(
+            _checks.integer("devices_per_element", devices_per_element, 1),
+            _checks.number("wire_resistance", wire_resistance, high=HIGHEST_RESISTANCE),
+            _bits("dac_bits", dac_bits),
+            _bits("adc_bits", adc_bits),
+            _checks.flag("compensate_wires", compensate_wires),
+        )
+        self._layout = Layout.of(
+            self._device, self._settings.devices_per_element, differential=True
+        )
+        self._stream = NoiseStream.from_rng(rng)
+        self._entries = 0
+        self._compensation: CompensationReport | None = None
+
+    @property
+    def device(self) -> Device:
+        """The description of the devices."""
+        return self._device
+
+    @property
+    def device_count(self) -> int:
+        """The devices at all crosspoints."""
+        return self._layout.planes * self.shape[0] * self.shape[1]
+
+    @property
+    def clock(self) -> float:
+        """Simulated seconds since the devices were written. Each read adds 1 µs."""
+        return self._readout.clock if self._is_programmed else 0.0
+
+    @property
+    def programming(self) -> ProgrammingReport | None:
+        """Pulse counts and misses; None if unprogrammed, or for a model without pulses."""
+        return self._readout.circuit.array.report if self._is_programmed else None
+
+    @property
+    def compensation(self) -> CompensationReport | None:
+        """How far ``compensate_wires=True`` got; None without it, or if unprogrammed."""
+        return self._compensation
+
+    def conductances(self) -> Array:
+        """Return the true conductances now, in µS, for export to a circuit simulator.
+
+        The shape is (2, K, rows, columns): the plus arrays, then the minus arrays.
+        """
+        self._require_matrix()
+        return self._readout.circuit.devices(self.clock)[0].astype(np.float64)
+
+    def wait(self, seconds: float) -> None:
+        """Let the devices drift for `seconds`."""
+        super().wait(seconds)
+        if self._is_programmed:
+            self._readout.clock += float(seconds)
+
+    def _describe(self) -> Description:
+        return Description(
+            readout="parallel",
+            devices=self.device_count,
+            entries=self._entries,
+            crosspoints=self.shape[0] * self.shape[1],
+            dac_bits=self._settings.dac_bits,
+            adc_bits=self._settings.adc_bits,
+        )
+
+    def _summary(self) -> tuple[str, dict[str, str]]:
+        defaults = Tile.__init__.__kwdefaults__ or {}
+        changed = [f"{k}={v!r}" for k, v in asdict(self._settings).items() if v != defaults[k]]
+        if self._device != PCMDevice():
+            changed.insert(0, repr(self._device))
+        rows = {}
+        if self._is_programmed:
+            counters, (height, width) = self.counters, self.shape
+            size = f"{height:,} × {width:,} on {self.device_count:,} devices"
+            rows["matrix"] = f"{size}, {self._entries / (height * width):.1%} full"
+            rows["wires"] = f"{self._settings.wire_resistance:g} Ω a segment"
+            if report := self._compensation:
+                rows["wires"] += (
+                    f", compensated from {report.uncompensated_error:.2%} to {report.error:.2%} "
+                    f"of error at {report.scale:.0%} of the range"
+                    f"{', up to line gains' * report.up_to_line_gains}"
+                )
+            rows["use"] = (
+                f"products: {counters.matvecs:,}, reads: {counters.read_cycles:,}, "
+                f"clipped conversions: {counters.clipped_outputs:,}"
+            )
+            rows["clock"] = f"{self.clock:.4g} s"
+        return f"Tile({', '.join(changed)})", rows
+
+    def _reserve(self, entries: int) -> int:
+        if (devices := entries * self._layout.planes) > _MOST_DEVICES:
+            raise ValueError(
+                f"this matrix needs at least {devices:,} devices, over the limit of "
+                f"{_MOST_DEVICES:,}, even in a TiledMemory. Program only part of it with solve's "
+                "band= or approximation="
+            )
+        return devices
+
+    def _program(self, matrix: Matrix) -> None:
+        # Nothing is assigned until all is built, so that an interrupt keeps the old matrix.
+        _require_one_tile(matrix.shape)
+        device, layout, stream = self._device, self._layout, copy.copy(self._stream)
+        peak, report, events = largest_magnitude(matrix) or 1.0, None, Counter[str]()
+        levels = wanted = (matrix.toarray() if sp.issparse(matrix) else matrix) / peak
+        with single_threaded_blas():
+            if self._settings.compensate_wires:
+                levels, report = compensate(wanted, device, layout, self._settings.wire_resistance)
+            everywhere = with_values(to_csr(np.ones(matrix.shape, bool)), levels.ravel())
+            array = program_array(everywhere, 1.0, device, layout, stream)
+            largest = layout.span(device) * layout.copies * (report.scale if report else 1.0)
+            array = replace(array, unit=peak / largest)
+            readout = self._wire_up(
+                Circuit(array, device, self._settings.wire_resistance, 0.0), stream
+            )
+            trim = Trim.measure(readout, wanted * largest, self._ceiling, events)
+        self._readout, self._trim, self._stream, self._compensation = readout, trim, stream, report
+        self._entries = matrix.nnz if sp.issparse(matrix) else int(np.count_nonzero(matrix))
+        events["devices_programmed"] = array.device_count
+        events["pulses"] = int(array.report.pulses.sum()) if array.report else 0
+        self._tally.update(events)
+
+    def _wire_up(self, circuit: Circuit, stream: NoiseStream) -> TileReadout:
+        return TileReadout(circuit, self._settings.dac_bits, self._settings.adc_bits, stream)
+
+    @property
+    def _ceiling(self) -> float:
+        """The most that one crosspoint can conduct, in µS."""
+        return self._layout.copies * self._device._extreme_states()[1]
+
+    def _matvec(self, vector: Array) -> Array:
+        return self._read(vector[None], transposed=False)[0]
+
+    def _rmatvec(self, vector: Array) -> Array:
+        return self._read(vector[None], transposed=True)[0]
+
+    def _matmat(self, block: Array) -> Array:
+        return self._read(block.T, transposed=False).T
+
+    def _rmatmat(self, block: Array) -> Array:
+        return self._read(block.T, transposed=True).T
+
+    def _read(self, vectors: Array, *, transposed: bool) -> Array:
+        trim = self._trim
+        before, after, full_scale = trim.column_gains, trim.row_gains, trim.adc_range
+        if transposed:
+            before, after, full_scale = after, before, trim.transposed_adc_range
+        inputs = np.multiply(vectors, before, order="C")
+        outputs = self._readout.read(inputs, full_scale, self._tally, transposed=transposed)
+        outputs *= after
+        outputs *= self._readout.circuit.array.unit / trim.drift
+        return outputs
+
+    def _calibrate(self) -> None:
+        self._trim.follow_drift(self._readout, self._tally)
+
+    def _read_back(self, pattern: Any) -> Any:
+        # Beyond the pattern too: the devices of a zero have errors like any others.
+        trim, unit = self._trim, self._readout.circuit.array.unit
+        measured = self._readout.survey(self._ceiling, self._tally)
+        return to_csr(trim.row_gains[:, None] * measured * trim.column_gains * (unit / trim.drift))
+
+    def _spawn(self, index: int) -> Self:
+        twin = copy.copy(self)
+        vars(twin).update(vars(Tile(self._device, **asdict(self._settings), rng=0)))
+        twin._stream, twin._shape = self._stream.spawn(index), (0, 0)
+        for programmed in ("_readout", "_trim"):
+            vars(twin).pop(programmed, None)
+        return twin
+
+    def _only(self, effects: Set[str]) -> "Tile":
+        settings = self._settings
+        if "converters" not in effects:
+            settings = replace(settings, dac_bits=None, adc_bits=None)
+        if "wires" not in effects:
+            settings = replace(settings, wire_resistance=0.0)
+        twin = Tile(PartialDevice(self._device, effects), **asdict(settings), rng=0)
+        twin._stream = copy.copy(self._stream)
+        return twin
+
+    def _overtime(self) -> float:
+        return self.clock
+
+    def _state(self) -> State:
+        state: State = {
+            "device": states.capture_device(self._device),
+            "settings": asdict(self._settings),
+            "stream": asdict(self._stream),
+        }
+        if self._is_programmed:
+            state |= {
+                "array": states.capture_array(self._readout.circuit.array),
+                "entries": self._entries,
+                "trim": dict(vars(self._trim)),
+                "compensation": self._compensation and asdict(self._compensation),
+                "clock": self.clock,
+                "solved_at": self._readout.circuit.solved_at,
+            }
+        return state
+
+    @classmethod
+    def _from_state(cls, state: State) -> Self:
+        tile = cls(states.restore_device(state["device"]), **state["settings"])
+        tile._stream = states.restore_stream(state["stream"])
+        if any(state["shape"]):
+            rows, columns = shape = _require_one_tile(tuple(state["shape"]))
+            array = states.restore_array(state["array"], state["shape"], tile._layout.planes)
+            if not np.array_equal(array.columns, np.tile(np.arange(columns), rows)):
+                raise ValueError("its tile lacks devices at some crosspoints")
+            solved_at, clock = (
+                _checks.number(name, state[name]) for name in ("solved_at", "clock")
+            )
+            circuit = Circuit(array, tile._device, tile._settings.wire_resistance, solved_at)
+            tile._readout = replace(tile._wire_up(circuit, tile._stream), clock=clock)
+            tile._trim = restore_trim(state["trim"], shape, tile._readout.most_halvings)
+            tile._entries = _checks.integer("entries", state["entries"], 0, rows * columns)
+            tile._compensation = restore_compensation(state["compensation"])
+        return tile
+
+
+def _bits(name: str, value: Any) -> int | None:
+    try:
+        return None if value is None else _checks.integer(name, value, 2, 24)
+    except ValueError as error:
+        raise ValueError(f"{error}; None switches it off") from None
+
+
+def _require_one_tile(shape: tuple[int, int]) -> tuple[int, int]:
+    if shape[0] * shape[1] > _MOST_CROSSPOINTS or max(shape) > _LONGEST_LINE:
+        raise ValueError(
+            f"a {shape[0]:,} × {shape[1]:,} matrix is too large for one tile, which has at most "
+            f"1024 × 1024 crosspoints and {_LONGEST_LINE:,} on a line; spread it over several "
+            "with TiledMemory(tile, (256, 256))"
+        )
+    return shape

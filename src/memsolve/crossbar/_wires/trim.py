@@ -1,0 +1,68 @@
+"""What a tile's periphery learns from noisy reads: gains, converter ranges and a drift probe."""
+
+import math
+from collections import Counter
+from dataclasses import dataclass
+
+import numpy as np
+
+from memsolve._checks import Array
+from memsolve.crossbar._wires.line_gains import fit_line_gains
+from memsolve.crossbar._wires.readout import TileReadout
+
+#: The ADC's range, over the s.d. of the strongest line under inputs of random signs.
+_RANGE_IN_NORMS = 2.0
+_REFERENCE_READS = 4
+
+
+@dataclass(eq=False)
+class Trim:
+    """O(rows + columns) numbers. Only `drift` changes after programming."""
+
+    row_gains: Array
+    column_gains: Array
+    adc_range: float  # µS, as are all currents per volt
+    transposed_adc_range: float
+    probe: Array  # the input of a calibration read
+    probe_halvings: int
+    probe_weights: Array  # for adding up its outputs
+    reference: float = 0.0  # that sum, just after programming
+    drift: float = 1.0  # its latest value, over the reference
+
+    @classmethod
+    def measure(
+        cls, readout: TileReadout, targets: Array, ceiling: float, tally: Counter[str]
+    ) -> "Trim":
+        """Trim a fresh tile, whose crosspoints aim at `targets` and stay below `ceiling` µS."""
+        measured = readout.survey(ceiling, tally)
+        gains = fit_line_gains(measured, targets)
+        forward, backward = (
+            max(_adc_range(lines, readout.most_halvings), 1e-9 * ceiling)
+            for lines in (measured, measured.T)
+        )
+        # One step uphill from random signs, so that the probe's currents do not cancel.
+        uphill = measured.T @ np.sign(measured @ readout.random_signs())
+        probe = np.where(uphill < 0, -1.0, 1.0)
+        weights = measured @ probe
+        excess = max(1.2 * np.abs(weights).max() / forward, 1) if readout.adc_bits else 1
+        halvings = min(math.ceil(math.log2(excess)), readout.most_halvings)
+        trim = cls(*gains, forward, backward, probe, halvings, weights)
+        trim.reference = trim._read_probe(readout, tally, _REFERENCE_READS)
+        return trim
+
+    def follow_drift(self, readout: TileReadout, tally: Counter[str]) -> None:
+        reading = self._read_probe(readout, tally, 1)
+        if reading > 0 and self.reference > 0:
+            self.drift = reading / self.reference
+
+    def _read_probe(self, readout: TileReadout, tally: Counter[str], count: int) -> float:
+        probes = np.tile(self.probe, (count, 1))
+        outputs = readout.read(probes, self.adc_range, tally, halvings=self.probe_halvings)
+        return float((outputs * self.probe_weights).sum() / count)
+
+
+def _adc_range(lines: Array, most_halvings: int) -> float:
+    """Suit a typical input, but leave the worst one half of its bits when it has to be halved."""
+    worst = 1.1 * np.abs(lines).sum(axis=1).max()
+    typical = _RANGE_IN_NORMS * math.sqrt(np.square(lines).sum(axis=1).max())
+    return float(min(worst, max(typical, worst / 2 ** ((most_halvings + 1) // 2))))
