@@ -86,3 +86,11 @@ def scale_entries(matrix: Matrix, rows: Array, columns: Array | None = None) -> 
     if columns is not None:
         values *= columns[matrix.indices] if is_sparse else columns
     return matrix
+
+
+def as_real(matrix: Matrix) -> Matrix:
+    """Return the real part above the imaginary part, if there is one."""
+    if matrix.dtype.kind != "c":
+        return matrix
+    parts = [matrix.real, matrix.imag]
+    return sp.vstack(parts, format="csr") if sp.issparse(matrix) else np.vstack(parts)

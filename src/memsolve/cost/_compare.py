@@ -11,11 +11,19 @@ from memsolve.cost._hardware import Hardware
 from memsolve.cost._report import Cost
 from memsolve.cost._rivals.survey import run_rivals
 from memsolve.cost._verdict import variations
-from memsolve.solvers.internal import RTOL, Solver, check_request, engine_of
+from memsolve.solvers.internal import (
+    RTOL,
+    LeastSquares,
+    Request,
+    Solver,
+    check_fit_request,
+    check_request,
+    engine_of,
+)
 
 
 def compare(
-    solver: Solver,
+    solver: Solver | LeastSquares,
     b: ArrayLike,
     hardware: Hardware | None = None,
     *,
@@ -32,7 +40,8 @@ def compare(
 
     Parameters
     ----------
-    solver : Solver
+    solver : Solver or LeastSquares
+        The second is judged on its normal residual, against LSQR and a direct method.
     b : array_like
         Of shape (n,) or (n, k).
     hardware, operator_entries
@@ -60,7 +69,11 @@ def compare(
     hardware, engine = choose_hardware(solver, hardware), engine_of(solver)
     solves = _checks.integer("solves", solves, 1)
     product_load(engine.exact, operator_entries)  # raises before the memory is used
-    request = check_request(engine.exact.matrix, b, None, rtol, atol, maxiter, None)
+    request: Request
+    if isinstance(solver, LeastSquares):
+        request = check_fit_request(engine.exact, b, None, rtol, atol, maxiter, None)
+    else:
+        request = check_request(engine.exact.matrix, b, None, rtol, atol, maxiter, None)
     if not (columns := len(request.b)):
         raise ValueError(f"b has shape {request.shape}, and so no right-hand side to compare on")
     solution = engine.run(request)

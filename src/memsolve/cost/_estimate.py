@@ -9,11 +9,11 @@ from memsolve.cost._hardware import PROTOTYPE, TEN_ARRAYS, Hardware, Host
 from memsolve.cost._memories import memory_prices, transfers
 from memsolve.cost._report import Estimate, Parts
 from memsolve.solvers import Solution
-from memsolve.solvers.internal import Engine, Solver, engine_of
+from memsolve.solvers.internal import Engine, LeastSquares, Solver, engine_of
 
 
 def estimate(
-    solver: Solver,
+    solver: Solver | LeastSquares,
     solution: Solution,
     hardware: Hardware | None = None,
     *,
@@ -23,7 +23,7 @@ def estimate(
 
     Parameters
     ----------
-    solver : Solver
+    solver : Solver or LeastSquares
         Whose programming is priced. Its other solves make no difference.
     solution : Solution
         A result of ``solver.solve``. A block is priced with all its columns.
@@ -56,7 +56,9 @@ def estimate(
 class CountedSolve:
     """What a solve and its set-up did, ready to be priced on any hardware."""
 
-    def __init__(self, solver: Solver, solution: Solution, operator_entries: int | None) -> None:
+    def __init__(
+        self, solver: Solver | LeastSquares, solution: Solution, operator_entries: int | None
+    ) -> None:
         self._engine, self._solution = engine_of(solver), solution
         self._memory = solver.memory.describe()
         self._product = product_load(self._engine.exact, operator_entries)
@@ -100,7 +102,7 @@ def scaling_load(engine: Engine) -> Load:
     return entry_load(engine.setup.scaling_operations, exact.dtype, is_sparse=is_sparse)
 
 
-def choose_hardware(solver: Solver, hardware: Hardware | None) -> Hardware:
+def choose_hardware(solver: Solver | LeastSquares, hardware: Hardware | None) -> Hardware:
     """Check that `hardware` can price the solver's memory, or pick a preset that can."""
     engine_of(solver).require_own_matrix()
     readout = description.readout if (description := solver.memory.describe()).is_analog else None

@@ -65,7 +65,10 @@ def convergence(
         add_to_legend(ax, ax.axhline(result.tolerance, color="0.5", linestyle=":"), "tolerance")
     if worst.any():
         ax.set_yscale("log")
-    ax.set(xlabel="iteration (one exact product each)", ylabel="residual norm ‖b − Ax‖₂")
+    if solution.is_least_squares:
+        ax.set(xlabel="iteration (two exact products each)", ylabel="norm of the normal residual")
+    else:
+        ax.set(xlabel="iteration (one exact product each)", ylabel="residual norm ‖b − Ax‖₂")
     ax.xaxis.get_major_locator().set_params(integer=True)  # type: ignore[call-arg]
     return ax
 

@@ -81,6 +81,8 @@ class Solution(Summarised):
         The error of the memory's products in this solve, relative to the part of the scaled
         matrix that it holds: 0 for an ideal memory, and about 1 for a dead one. What `band` or
         `approximation` leaves out is no part of it. NaN if the memory gave no product to judge.
+    is_least_squares : bool
+        True for `lstsq`, whose residuals are those of the normal equations.
     """
 
     x: Array
@@ -93,6 +95,7 @@ class Solution(Summarised):
     fallback: bool
     work: Work
     product_error: float = math.nan
+    is_least_squares: bool = False
 
     @property
     def status(self) -> Status:
@@ -119,4 +122,6 @@ class Solution(Summarised):
             rows["memory"] = "not used, so the memory added nothing"
         if self.fallback:
             rows["fallback"] = "the memory did not help, so the solve went on digitally"
+        if self.is_least_squares:
+            return f"Least-squares fit of {len(self.x):,} unknowns", rows
         return f"Solution of {len(self.x):,} equations", rows

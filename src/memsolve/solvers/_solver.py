@@ -173,12 +173,6 @@ class Solver(Sealed):
         return f"Solver for {self._engine.exact.size:,} equations on {self._engine.memory!r}"
 
 
-def engine_of(solver: Solver) -> Engine:
-    if not isinstance(solver, Solver):
-        raise TypeError(f"solver must be a memsolve.Solver, not a {type(solver).__name__}")
-    return solver._engine
-
-
 def solve(
     A: Any,
     b: ArrayLike,

@@ -114,6 +114,12 @@ def combine(weights: Array, bases: Array) -> Array:
     return (weights[:, None, :] @ bases)[:, 0]
 
 
+def overlaps(bases: Array, vectors: Array) -> Array:
+    """Return the dot product of each of `bases` (vectors, m, n) with its vector."""
+    _count(bases.size)
+    return (bases @ vectors.conj()[:, :, None])[:, :, 0].conj()
+
+
 def project_out(bases: Array, vectors: Array) -> tuple[Array, Array]:
     """Return the overlaps of `vectors` with orthonormal `bases`, and what is left of them."""
     _count(2 * bases.size)

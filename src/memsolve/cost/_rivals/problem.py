@@ -12,7 +12,7 @@ from memsolve._checks import Array
 from memsolve.cost._digital import Load, pass_over, price
 from memsolve.cost._hardware import Host
 from memsolve.cost._report import Cost
-from memsolve.solvers.internal import Engine, ExactMatrix, Request, safe_norms
+from memsolve.solvers.internal import ExactMatrix, Request, safe_norms
 
 #: Up to this share of non-zeros, sparse methods are tried on a matrix that came as a dense array.
 _SPARSE_SHARE = 0.2
@@ -79,7 +79,7 @@ STOPPED = f"stopped, at over {_HOPELESS} times the cost of the cheapest"
 
 @dataclass(frozen=True, eq=False)
 class Problem:
-    engine: Engine
+    engine: Any  # an Engine, or a FitEngine
     exact: ExactMatrix
     request: Request
     product: Load  # one with `exact`

@@ -9,12 +9,12 @@ from memsolve._threads import single_threaded_blas
 from memsolve.cost._digital import price, product_load
 from memsolve.cost._hardware import CPU, Host
 from memsolve.cost._report import Cost, Estimate
-from memsolve.cost._rivals import direct, incomplete, krylov, multigrid, supplied
+from memsolve.cost._rivals import direct, incomplete, krylov, least_squares, multigrid, supplied
 from memsolve.cost._rivals.control import run_control
 from memsolve.cost._rivals.problem import Budget, Kind, Omission, Problem, Run, UnavailableError
 from memsolve.cost._verdict import Account, Ledger
 from memsolve.solvers import Solution
-from memsolve.solvers.internal import Request, Solver, engine_of
+from memsolve.solvers.internal import LeastSquares, Request, Solver, engine_of
 
 #: The kind whose runs are `Comparison.baselines`.
 BASELINES = "Krylov methods"
@@ -29,6 +29,10 @@ SQUARE_KINDS: Mapping[str, Kind] = {
     "M on the host": supplied.preconditioner_on_the_host,
     BASELINES: krylov.plain_and_jacobi,
     "stand-in on the host": supplied.stand_in_on_the_host,
+}
+LEAST_SQUARES_KINDS: Mapping[str, Kind] = {
+    "direct method": least_squares.direct,
+    BASELINES: least_squares.scaled_lsqr,
 }
 
 
@@ -67,13 +71,12 @@ class Rivals:
 
 
 def run_rivals(
-    solver: Solver,
+    solver: Solver | LeastSquares,
     request: Request,
     host: Host = CPU,
     operator_entries: int | None = None,
     *,
     ours: Cost | None = None,
-    kinds: Mapping[str, Kind] = SQUARE_KINDS,
 ) -> Rivals:
     """Run the rivals and the control once, so that any number of solves can be judged by them.
 
@@ -95,8 +98,6 @@ def run_rivals(
         See `estimate`.
     ours : Cost, optional
         That of the solve with the memory. The control is not stopped before it costs twice this.
-    kinds : mapping
-        Functions from a `Problem` to its runs. One that cannot be tried raises `UnavailableError`.
     """
     engine, columns = engine_of(solver), len(request.b)
     product, budget = product_load(engine.exact, operator_entries), Budget(host)
@@ -105,6 +106,7 @@ def run_rivals(
     others: list[Run] = []
     omissions: list[Omission] = []
     with single_threaded_blas(), np.errstate(all="ignore"):
+        kinds = LEAST_SQUARES_KINDS if isinstance(solver, LeastSquares) else SQUARE_KINDS
         for name, kind in kinds.items():
             for outcome in _outcomes(name, kind, problem):
                 if isinstance(outcome, Omission):

@@ -5,6 +5,8 @@ from contextvars import ContextVar
 from dataclasses import replace
 from typing import Any
 
+import numpy as np
+
 from memsolve._checks import Array
 from memsolve._sealed import is_ours
 from memsolve.crossbar._interface.counters import Counters
@@ -37,6 +39,14 @@ def with_only(memory: ComputationalMemory, effects: Set[str]) -> ComputationalMe
 def reserve(memory: ComputationalMemory, entries: int) -> int | None:
     """Return the devices that `entries` non-zeros take, or raise if there is no room for them."""
     return memory._reserve(entries)
+
+
+def require_transpose(memory: ComputationalMemory) -> None:
+    """Raise before anything is programmed if the memory could not multiply with its transpose."""
+    while isinstance(template := getattr(memory, "_template", None), ComputationalMemory):
+        memory = template
+    if type(memory)._rmatvec is ComputationalMemory._rmatvec:
+        memory._rmatvec(np.empty(0))
 
 
 def multiply(memory: ComputationalMemory, operand: Array, transposed: bool = False) -> Array:

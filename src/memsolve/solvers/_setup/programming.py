@@ -7,7 +7,7 @@ import scipy.sparse as sp
 
 from memsolve import _checks
 from memsolve._checks import Matrix
-from memsolve._entries import scale_entries, stored_values
+from memsolve._entries import as_real, scale_entries, stored_values
 from memsolve._progress import watch_programming
 from memsolve._threads import single_threaded_blas
 from memsolve.crossbar import ComputationalMemory
@@ -69,7 +69,7 @@ def program_system(
         with np.errstate(all="ignore"), single_threaded_blas():
             split = split_inverse(inverse, None if exact.is_operator else exact.matrix, scaling)
 
-    rest, operations, before = _as_real(split.rest), split.operations, memory.counters
+    rest, operations, before = as_real(split.rest), split.operations, memory.counters
     entries = int(np.count_nonzero(stored_values(rest)))
     if entries and program:
         with watch_programming(progress, reserve(memory, entries)):
@@ -93,13 +93,6 @@ def _like(exact: ExactMatrix, name: str, source: Any) -> Matrix:
     if matrix.dtype.kind == "c" and exact.dtype.kind != "c":
         raise TypeError(f"{name} is complex, but A is real")
     return matrix
-
-
-def _as_real(matrix: Matrix) -> Matrix:
-    if matrix.dtype.kind != "c":
-        return matrix
-    parts = [matrix.real, matrix.imag]
-    return sp.vstack(parts, format="csr") if sp.issparse(matrix) else np.vstack(parts)
 
 
 def _require_holding(memory: ComputationalMemory, matrix: Matrix) -> int:

@@ -1,0 +1,1 @@
+"""Least squares, with one rectangular matrix in the memory and AᴴA never formed."""

@@ -1,0 +1,89 @@
+"""Least squares against its rivals, in sweeps and in plots."""
+
+import matplotlib.pyplot as plt
+import numpy as np
+import pytest
+import scipy.sparse as sp
+from scipy.sparse.linalg import lsqr
+
+import memsolve
+from memsolve import LeastSquares, cost, plot
+from memsolve.crossbar import PCMCrossbar, PCMDevice
+
+RNG = np.random.default_rng(0)
+A, B = (RNG.normal(size=(150, 20)) + 1) * np.logspace(0, 2, 20), RNG.normal(size=150)
+PRODUCT = A.size * (50e-12 + 64 * 18.5e-12)  # J on the CPU
+
+
+def compare(A, b, device=None, **options):
+    memory = PCMCrossbar(device, readout="parallel", rng=0)
+    return cost.compare(LeastSquares(A, memory=memory, **options), b)
+
+
+def test_lsqr_gets_the_steps_that_scipy_needs():
+    comparison, scaled = compare(A, B), A / np.linalg.norm(A, axis=0)
+
+    def is_enough(steps):
+        left = B - scaled @ lsqr(scaled, B, atol=0, btol=0, conlim=0, iter_lim=steps)[0]
+        return np.linalg.norm(A.T @ left) <= 1e-10 * np.linalg.norm(A.T @ B)
+
+    steps = next(filter(is_enough, range(1, 100)))
+    assert comparison.best.name == "scaled LSQR"
+    assert comparison.best.digital_matvecs == pytest.approx(2 * steps + 1, abs=2)
+    products = comparison.estimate.parts["digital products"].energy
+    assert products == pytest.approx(comparison.solution.digital_matvecs * PRODUCT)
+
+
+def test_the_normal_equations_are_priced_by_their_arithmetic_and_win():
+    comparison = compare(A, B)
+    [direct] = (rival for rival in comparison.rivals if rival.name.startswith("normal"))
+    operations, traffic = 150 * 20 * 21 / 2 + 20**3 / 6, 8 * (A.size + 20**2 / 2 + 20**2)
+    assert direct.setup_energy == pytest.approx(operations * 50e-12 + traffic * 8 * 18.5e-12)
+    assert (direct.converged, direct.digital_matvecs) == (True, 1)
+    assert comparison.verdict().rival == "normal equations, Cholesky"
+    assert comparison.gain < 1
+
+
+@pytest.mark.parametrize("damp", [0, 0.5])
+@pytest.mark.parametrize(
+    "matrix",
+    [A.T, np.c_[A, A[:, :2], 0 * B], A + 1j * A[::-1], sp.random(150, 90, 0.02, random_state=0)],
+    ids=["wide", "dependent", "complex", "sparse"],
+)
+def test_both_kinds_of_rival_solve_any_shape(matrix, damp):
+    b = np.c_[B, 0 * B][: matrix.shape[0]]
+    comparison = compare(matrix, b, damp=damp)
+    assert comparison.solution.converged
+    assert [rival.converged for rival in comparison.rivals[:1] + comparison.rivals[-2:]] == [
+        True
+    ] * 3
+    assert repr(comparison).startswith("Model estimate: for 1 right-hand side, the memory loses")
+
+
+def test_a_dead_chip_does_not_beat_its_control():
+    assert compare(A, B, PCMDevice(stuck_at_reset=1)).control.energy_gain <= 1.02
+
+
+def test_the_plots_speak_of_the_normal_residual():
+    comparison = compare(A, B)
+    ax = plot.convergence(comparison)
+    assert "normal residual" in ax.get_ylabel()
+    assert ax.lines[0].get_ydata()[0] == pytest.approx(np.linalg.norm(A.T @ B))
+    assert "scaled LSQR" in ax.get_legend_handles_labels()[1]
+    assert plot.cost_breakdown(comparison).patches
+    plt.close("all")
+
+
+@pytest.mark.parametrize(("matrix", "options"), [(A, {}), (A[:20], {"damp": 30})])
+def test_a_sweep_fits_a_rectangular_or_a_damped_problem(matrix, options):
+    grid, seen = {"adc_bits": [3, 10], "readout": ["parallel"]}, []
+    table = memsolve.sweep(matrix, B[: len(matrix)], grid, callback=seen.append, rng=0, **options)
+    gram = matrix.T @ matrix + options.get("damp", 0) ** 2 * np.eye(20)
+    np.testing.assert_allclose(
+        seen[-1], np.linalg.solve(gram, matrix.T @ B[: len(matrix)]), atol=1e-8
+    )
+    assert table.converged.all()
+    assert table.digital_matvecs[0] > table.digital_matvecs[1]
+    assert (table.energy > 0).all()
+    with pytest.raises(TypeError, match=r"band.*least squares"):
+        memsolve.sweep(matrix, B[: len(matrix)], grid, band=2, **options)
