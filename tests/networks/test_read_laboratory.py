@@ -88,7 +88,13 @@ def test_samples_named_after_genes_are_not_taken_for_genes(read, genes, samples)
 
 @pytest.mark.parametrize(
     ("genes", "samples"),
-    [("Il6,Tnf,Nos2", "Atg5,Atg7,Ulk1"), ("dpp,wg,hh", "G1,G2,G3"), ("dpp,wg", "Myc,w1118,yw")],
+    [
+        ("Il6,Tnf,Nos2", "Atg5,Atg7,Ulk1"),
+        ("dpp,wg,hh", "G1,G2,G3"),
+        ("dpp,wg", "Myc,w1118,yw"),
+        ("shha,pax6a", "sox2MO,wnt8MO"),
+        ("Apoe,Vegfa", "Pten,Kras"),
+    ],
 )
 def test_weak_evidence_for_an_orientation_is_announced(read, genes, samples):
     with pytest.warns(UserWarning, match="genes_in="):
@@ -228,6 +234,29 @@ def test_lines_that_are_commented_out(read):
     assert list(frame) == ["TP53", "INS"]
     with pytest.warns(UserWarning, match="Kept '#old'"):
         assert len(read("sample_id,TP53,INS\nS1,1,2\n#old,3,5\nS3,7,1\n")) == 3
+
+
+def test_a_sample_with_a_mistyped_value_does_not_vanish(read):
+    with pytest.warns(UserWarning, match="Left out 'Patient'"):
+        read("gene,Control,Patient\nTP53,1.5,2.5\nMYC,3.5,low\nINS,7.5,1.5\n", genes_in="rows")
+
+
+def test_the_means_of_replicates_are_left_out(read):
+    expected = table(samples=["WT1", "WT2", "KO1", "KO2"])
+    means = {group: expected.filter(like=group).mean(axis=1) for group in ["WT", "KO"]}
+    with pytest.warns(UserWarning, match="mean of the others"):
+        assert_holds(read(expected.assign(**means).to_csv()), expected)
+
+
+def test_signals_named_as_averages_stay_where_they_are_the_only_values(read):
+    with pytest.warns(UserWarning, match="Left out 'a Pval', 'b Pval'"):
+        frame = read("gene,a AVG,a Pval,b AVG,b Pval\nMYC,1,.1,2,.2\n", ignore=[])
+    assert list(frame.index) == ["a AVG", "b AVG"]
+
+
+def test_a_table_in_long_form_is_announced(read):
+    with pytest.warns(UserWarning, match="long table"):
+        read("Sample,Target,Ct\nS1,Actb,20.1\nS1,Tnf,28.2\nS2,Actb,20.4\nS2,Tnf,27.1\n")
 
 
 def test_a_gene_that_was_never_detected(read):

@@ -29,7 +29,7 @@ def lay_out(headings: list[str], body: list[Row], declared: list[str], reading: 
     probe = [row.cells() for row in body[max(len(body) - 20, len(body) // 3) :]]
     headings = headings + [""] * (statistics.median_low(map(len, probe)) - len(headings))
     if reading.names is not None and reading.names not in headings:
-        raise ValueError(f"names={reading.names!r} is not a column, as are {listing(headings)}.")
+        raise ValueError(f"names={reading.names!r} is not a column of {listing(headings)}.")
     ignore = set(reading.ignore or ())
     kinds = _column_kinds(headings, probe, {*ignore, *declared, reading.names}, reading.keep)
     subheaders = _take_subheaders(body, kinds, reading)
@@ -57,8 +57,11 @@ def lay_out(headings: list[str], body: list[Row], declared: list[str], reading: 
     if unknown := [name for name in [*ignore, *reading.keep] if name not in known]:
         raise ValueError(f"ignore= or keep= lists {listing(unknown)}, which is no row or column.")
     for column, cells in others.items():
-        is_failed = len(set(cells)) == 1 < len(cells) and _may_be_name(headings[column])
-        if kinds[column] == "text" and (is_failed or 2 * sum(map(is_number, cells)) > len(cells)):
+        is_failed = kinds[column] == "text" and len(set(cells)) == 1 < len(cells)
+        is_mistyped = role(headings[column]) in ("", "sample", "trait", "total") and (
+            len(cells) / 2 < sum(map(is_number, cells)) < sum(cell not in MISSING for cell in cells)
+        )
+        if is_mistyped or (is_failed and _may_be_name(headings[column])):
             reading.leave_out([headings[column]], "it holds text, but may be a gene or a sample")
     if columns[0] < name_column < columns[-1]:
         reading.doubt(headings[columns[0]], "stands apart from the other values", refuse=True)

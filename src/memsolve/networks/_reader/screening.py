@@ -1,7 +1,7 @@
 """Finding the *lines*, rows or columns alike, that hold numbers but are no genes or samples."""
 
 import re
-from itertools import compress
+from itertools import compress, pairwise
 from typing import Any
 
 import numpy as np
@@ -17,45 +17,42 @@ _SUMMARIES = ("total", "abbreviation", "average", "spread")
 
 
 def screen(frame: Any, are_genes: bool, reading: Reading) -> np.ndarray:
-    """Return which rows of `frame` to keep."""
-    # The first and last entries: a sorted table has its zeros at one end.
+    """Return which rows of a DataFrame to keep."""
     ends = list(range(frame.shape[1]))
-    del ends[30:-30]
+    del ends[30:-30]  # Both ends are looked at, since a sorted table has its zeros at one.
     some = [column for column in ends if words.role(frame.columns[column]) in _PLAIN] or ends
     names, values = frame.index.tolist(), frame.to_numpy()[:, some]
     whole = ((values == values.round()) | np.isnan(values)).all(axis=1)
     roles = ["" if name in reading.keep else words.role(name) for name in names]
-    kept, follows_statistic = np.ones(len(names), bool), False
+    letters = {"t", "B", "F", "LR"}.difference(reading.keep)  # From limma and edgeR.
+    kept, is_statistic = np.ones(len(names), bool), False
     for line, (name, role) in enumerate(zip(names, roles, strict=True)):
-        if not (role or follows_statistic):
-            continue
-        follows_statistic = (
-            role in ("statistic", "comment")
-            or (role == "average" and "" in roles)
-            or (follows_statistic and (role in _SUMMARIES or name in ("t", "B", "F", "LR")))
-            or (role == "abbreviation" and (name == "SD" if are_genes else names.count(name) > 1))
-        ) and name not in reading.keep
-        is_span = whole[line] and roles[max(line - 1, 0) : line + 2].count(role) > 1
-        is_last_row = name == names[-1] and reading.genes_in == "columns"
-        is_other = {"position": is_span, "total": is_last_row}.get(role, False)
-        is_other = role in _NO_GENES if are_genes else is_other
-        kept[line] = not (follows_statistic or is_other)
-    reading.leave_out(
-        [names[line] for line in np.flatnonzero(~kept)], "not expression, by the name"
-    )
+        # A short name such as 'SD' or 'B' is a statistic only if it follows one, or is repeated.
+        follows = is_statistic and (role in ("total", "abbreviation", "spread") or name in letters)
+        repeats = role == "abbreviation" and (name == "SD" if are_genes else names.count(name) > 1)
+        is_average = role == "average" and "" in roles
+        is_statistic = role in ("statistic", "comment") or is_average or follows or repeats
+        is_span = role == "position" and whole[line] and (role, role) in pairwise(roles)
+        is_footer = role == "total" and name == names[-1] and reading.genes_in == "columns"
+        if is_statistic or is_span or is_footer or (are_genes and role in _NO_GENES):
+            kept[line] = False
+    reading.leave_out(list(compress(names, ~kept)), "not expression, by the name")
     if not (lines := np.flatnonzero(kept).tolist()):
         raise ValueError(f"no expression is left without {listing(names)}. See keep=.")
+
+    if frame.shape[1] == 1 and 2 * len(set(names)) <= len(names):
+        reading.warnings.append("Names repeat beside one column of values. Pivot a long table.")
 
     # Summaries stand at an end, or are named so. A total is also the largest line, wherever it is.
     named = [line for line in lines if roles[line] in _SUMMARIES and not are_genes][:20]
     largest = lines[np.nansum(np.abs(values[kept]), axis=1).argmax()]
-    # Few entries suffice, if they are the large ones.
-    top = values[:, np.argsort(-np.abs(values[largest]))[:10]]
+    top = values[:, np.argsort(-np.abs(values[largest]))[:10]]  # Ten large entries suffice.
     for line in sorted({lines[0], *lines[-4:], *named, largest}):
         # How many digits must agree: few if the name suggests it, many if it speaks against.
         digits = 8 if words.is_name(names[line]) else 0 if line in named else 3
         others = np.flatnonzero(kept & (np.arange(len(kept)) != line))
-        groups = [top[others], top[others[others < line]]]
+        replicates = [] if are_genes else [i for i in others if names[i].startswith(names[line])]
+        groups = [top[others], top[others[others < line]], top[replicates]]
         summary = max(_summary(top[line], group, digits) for group in groups)
         if summary and names[line] not in reading.keep:
             kept[line] = False
@@ -95,31 +92,25 @@ def _raise_doubts(
     few, has_capitals = max(1, 0.1 * len(names)), words.mostly(re.compile("[^a-z]+"), names)
     for line in sorted({0, *unnumbered}):
         name, role = names[line], words.role(names[line])
-        is_word, at_an_end = line in unnumbered, line < 3 or line >= len(names) - 3
+        is_word, at_end = line in unnumbered, line < 3 or line >= len(names) - 3
         if role not in ("", "sample") and is_word and not are_genes:
             reading.doubt(name, "may be no sample", refuse=are_columns and role == "trait")
         elif name in words.NO_NAME - {"", "na"} and are_genes and not are_columns:
             reading.doubt(name, "may stand for a missing name")
-        elif (
-            len(names) >= 3 and (at_an_end or are_columns) and not words.KNOWN_GENE.fullmatch(name)
-        ):
+        elif len(names) > 2 and (at_end or are_columns) and not words.KNOWN_GENE.fullmatch(name):
             own = values[line, ~np.isnan(values[line])]
-            apart = at_an_end and not are_genes and _stands_apart(values, line)
+            apart = at_end and not are_genes and _stands_apart(values, line)
             alone = whole[line] and whole.sum() <= few and len(own) >= (10 if are_genes else 3)
             distinct = are_columns and whole[line] and len(set(own)) >= max(3, 0.9 * len(own))
-            is_first = distinct and line == 0 and (not are_genes or reading.names is None)
-            is_counter = is_first and np.quantile(np.diff(np.sort(own)), 0.9) <= 1
-            if are_genes:  # Symbols have no spaces, and are all in capitals or none are.
-                odd = (" " in name and name.isascii()) or (
-                    not name.isupper() and (is_first or alone)
-                )
-                odd |= has_capitals and name.isascii() and bool(re.search("[a-z]{4}", name))
-            else:
-                odd = len(unnumbered) <= few and not words.CONDITION.fullmatch(name)
-                odd = distinct and (odd or name.endswith("ID"))
-            unlike = alone or is_counter or (odd and not are_genes)
-            refuse = (is_word and distinct and unlike) or (is_first and apart)
-            if refuse or (is_word and (apart or (odd and at_an_end))):
+            first = distinct and line == 0 and (not are_genes or reading.names is None)
+            counts_up = first and np.quantile(np.diff(np.sort(own)), 0.9) <= 1
+            odd_sample = len(unnumbered) <= few and not words.CONDITION.fullmatch(name)
+            unlike = alone or counts_up or (not are_genes and (odd_sample or name.endswith("ID")))
+            # Symbols have no spaces, and either all of them are in capitals or none is.
+            is_prose = name.isascii() and re.search("[a-z]{4}| " if has_capitals else " ", name)
+            odd_gene = is_prose or first or (alone and not name.isupper())
+            refuse = (is_word and distinct and unlike) or (first and apart)
+            if refuse or (is_word and (apart or (are_genes and at_end and odd_gene))):
                 reading.doubt(name, "is unlike the others, and may be a label", refuse=refuse)
 
 

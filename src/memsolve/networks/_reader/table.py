@@ -15,8 +15,7 @@ import numpy as np
 from memsolve._checks import integer
 from memsolve._extras import require
 from memsolve.networks._messages import listing
-from memsolve.networks._reader import files, header, numbers
-from memsolve.networks._reader.genes import find_dates, find_genes, select, without_number_format
+from memsolve.networks._reader import files, header, naming, numbers
 from memsolve.networks._reader.layout import Layout, lay_out
 from memsolve.networks._reader.reading import Reading
 from memsolve.networks._reader.screening import screen
@@ -126,7 +125,7 @@ def read_expression(
     )
     try:
         layout, declared = _read_layout(Path(path).expanduser(), reading)
-        frame = _choose_genes(_as_frame(layout, declared, reading), layout, reading, dates)
+        frame = naming.choose_genes(_as_frame(layout, declared, reading), layout, reading, dates)
         if reading.guessed_encoding:
             _check_guessed_encoding([*frame.index, *frame.columns])
     except ValueError as error:
@@ -166,7 +165,8 @@ def _as_frame(layout: Layout, declared: list[int], reading: Reading) -> pd.DataF
     rows, columns = layout.row_names, layout.column_names
     reading.decimal = reading.decimal or numbers.find_decimal_mark(layout.values, reading)
     values = numbers.parse_values(layout.values, columns, reading.decimal)
-    reading.genes_in = reading.genes_in or ("rows" if declared else find_genes(layout, reading))
+    if reading.genes_in is None:
+        reading.genes_in = "rows" if declared else naming.find_orientation(layout, reading)
     in_rows = reading.genes_in == "rows"
     if in_rows and reading.names is None:
         raise ValueError("no column names the genes. If one does, choose it with names=.")
@@ -181,25 +181,6 @@ def _as_frame(layout: Layout, declared: list[int], reading: Reading) -> pd.DataF
     if declared and not reading.ignore and declared != [*frame.shape][::-1]:
         raise ValueError(f"it declares {declared[0]} genes × {declared[1]} samples. Is it damaged?")
     return frame if in_rows else frame.T
-
-
-def _choose_genes(
-    frame: pd.DataFrame, layout: Layout, reading: Reading, dates: str | None
-) -> pd.DataFrame:
-    frame.columns = genes = list(map(without_number_format, frame.columns.tolist()))
-    if reading.genes is not None:
-        names, positions = zip(*select(reading.genes, genes, layout), strict=True)
-        return frame.iloc[:, list(positions)].copy().set_axis(list(names), axis=1)
-    damaged = find_dates(genes, layout)
-    if damaged and dates is None:
-        others = f", or names= one of {listing(layout.annotations)}" if layout.annotations else ""
-        raise ValueError(
-            f"a spreadsheet seems to have turned gene names into dates or numbers: "
-            f"{listing(damaged)}. They cannot be restored safely, as both MARCH1 and MARC1 become "
-            f"1-Mar. Pass dates='drop' or dates='keep'{others}."
-        )
-    reading.left_out += damaged if dates == "drop" else []
-    return frame.drop(columns=damaged) if dates == "drop" else frame
 
 
 def _check_guessed_encoding(names: list[str]) -> None:

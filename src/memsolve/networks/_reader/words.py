@@ -38,7 +38,7 @@ _ROLES = {
     "statistic": "(grand|row|column|base)?(mean|average|median|stdd?ev|variance)|[ge]weight"
     "|(grand|row|column)(totals?|sum)|total(counts?|reads)|aveexpr|logcpm|gccontent|coverage",
     "total": "totals?|sum|gesamt|summe",
-    "abbreviation": "sd|se|sem|std|cv|var|min|max|stat|gc|score|rank",  # Also genes and samples.
+    "abbreviation": "sd|se|sem|std|cv|var|min|max|stat|gc|score|rank|fc|ratio",  # Or real names.
 }
 # These count as part of a longer heading too.
 _PARTS = {
@@ -48,7 +48,6 @@ _PARTS = {
 }
 _ROLE = re.compile("|".join(f"(?P<{role}>{words})" for role, words in _ROLES.items()))
 _PART = re.compile("|".join(rf"\b(?P<{role}>{words})\b" for role, words in _PARTS.items()))
-_COUNTER = re.compile(r"__[a-z_]+|N_(unmapped|multimapping|noFeature|ambiguous)")  # HTSeq, STAR
 _NUMBERED = re.compile(r"(?![Ll]og|LOG)[A-Za-z]*+\d[A-Za-z\d]*+(\.\d+)?")
 IDENTIFIERS = ("gene", "sample", "id")
 
@@ -84,7 +83,7 @@ def is_number(cell: str) -> bool:
 
 def is_name(name: str) -> bool:
     """Whether this is unmistakably the name of one gene or sample, and not a heading."""
-    patterns = KNOWN_GENE, GENE_ACCESSION, SAMPLE_ACCESSION, r"\S*[^\W\d]\S*\d[A-Z]*"
+    patterns = KNOWN_GENE, GENE_ACCESSION, SAMPLE_ACCESSION, r"\S{0,40}[^\W\d]\S{0,40}\d[A-Z]*"
     return any(re.fullmatch(pattern, name) for pattern in patterns)
 
 
@@ -98,14 +97,14 @@ def role(heading: str) -> str:
     """Return what a heading says of its row or column: mostly a key of `_ROLES` or `_PARTS`."""
     if _NUMBERED.fullmatch(heading):  # As most genes and samples are.
         return ""
+    if re.fullmatch("__[a-z_]+|N_(unmapped|multimapping|noFeature|ambiguous)", heading):
+        return "statistic"  # The counters of HTSeq and STAR.
     if heading[:1] in ("#", "!"):
         return "comment" if heading[1:2] == " " else role(heading[1:]) or "hash"
     words = re.sub(r"[\W_]+", " ", re.sub(r"[(\[](?![A-Z].$|fold)\D*[)\]]$", "", heading)).lower()
     match = _ROLE.fullmatch(words.replace(" ", "")) or _PART.search(words)
     if match and not (match.lastgroup == "spread" and heading[-1].isdigit()):
         return str(match.lastgroup)
-    if _COUNTER.fullmatch(heading):
-        return "statistic"
     return "id" if re.search(r"(?i:[\W_]id)$|[a-z]I[Dd]$", heading) else ""
 
 

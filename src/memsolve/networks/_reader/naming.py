@@ -3,6 +3,7 @@
 import difflib
 import re
 from collections import defaultdict
+from typing import Any
 
 from memsolve.networks._messages import listing
 from memsolve.networks._reader import words
@@ -16,10 +17,11 @@ _DATE = re.compile(
     r"|\d{1,4}(?P<mark>[-./])\d\d?(?P=mark)\d{1,4}([ T][\d:]+)?|\d\d?月\d\d?日"
     r"|\d[.,]\d+E\+\d+"  # A RIKEN clone such as 2310009E13, taken for a number.
 )
+_STYLES = re.compile(r"[A-Z][a-z]{2}\w*"), re.compile(r"[a-z]{2}\w*")  # As in mice, and in fish.
 _DATE_SERIALS = range(36526, 54789)  # Days since 1900, for the years 2000 to 2049.
 
 
-def find_genes(layout: Layout, reading: Reading) -> str:
+def find_orientation(layout: Layout, reading: Reading) -> str:
     """Return 'rows' or 'columns', by the strongest kind of evidence there is, never by shape."""
     rows, columns = layout.row_names, layout.column_names
     headings = [reading.names or "", *layout.annotations]
@@ -37,14 +39,14 @@ def find_genes(layout: Layout, reading: Reading) -> str:
         # Samples are often named after the gene that was knocked out, and then have a control.
         if any(map(words.KNOWN_GENE.fullmatch, genes[:2000])) and not _are_conditions(genes):
             like_genes = mostly(SYMBOL_SHAPE, genes) or mostly(words.KNOWN_GENE, genes)
-            is_clear = (like_genes or heading == "gene") and not mostly(SYMBOL_SHAPE, samples)
+            alike = any(mostly(style, genes) and mostly(style, samples) for style in _STYLES)
+            is_usual = heading == "gene" or (like_genes and not alike)  # Genes are mostly rows.
+            is_clear = is_usual and not mostly(SYMBOL_SHAPE, samples)
             return 3, is_clear or len(genes) >= 50 or _are_conditions(samples)
+        if _are_conditions(samples):
+            return 2, True
         is_numbered = mostly(re.compile(r"[Gg]\d+"), genes) and not mostly(SYMBOL_SHAPE, samples)
-        return (
-            (2, True)
-            if _are_conditions(samples)
-            else (int(is_numbered), heading == "gene" and not is_xena)
-        )
+        return int(is_numbered), heading == "gene" and not is_xena
 
     weights = {"rows": weigh(rows, columns, "gene"), "columns": weigh(columns, rows, "sample")}
     side = max(weights, key=weights.__getitem__)
@@ -63,23 +65,40 @@ def _are_conditions(names: list[str]) -> bool:
     return 8 * len(list(filter(words.CONDITION.fullmatch, names[:200]))) >= len(names[:200]) > 0
 
 
-def without_number_format(gene: str) -> str:
+def choose_genes(frame: Any, layout: Layout, reading: Reading, dates: str | None) -> Any:
+    """Return the genes of a DataFrame that were asked for, or all whose names are intact."""
+    frame.columns = genes = list(map(_without_number_format, frame.columns.tolist()))
+    if reading.genes is not None:
+        names, positions = zip(*_select(reading.genes, genes, layout), strict=True)
+        return frame.iloc[:, list(positions)].copy().set_axis(list(names), axis=1)
+    if dates == "keep" or not (damaged := _find_dates(genes, layout)):
+        return frame
+    if dates is None:
+        raise ValueError(
+            f"a spreadsheet turned gene names into dates or numbers: {listing(damaged)}. They "
+            "cannot be restored, so pass dates='drop', dates='keep', or names= another column."
+        )
+    reading.left_out += damaged
+    return frame.drop(columns=damaged)
+
+
+def _without_number_format(gene: str) -> str:
     """Return the Entrez identifier 1634 where a program wrote it as 1634.0 or 1,634."""
     match = gene[:1].isdigit() and words.WHOLE.fullmatch(gene)
     return re.sub(r"\D", "", match[1]) if match else gene
 
 
-def find_dates(genes: list[str], layout: Layout) -> list[str]:
+def _find_dates(genes: list[str], layout: Layout) -> list[str]:
     """Return the names that a spreadsheet made from symbols such as SEPT2 and MARCH1."""
     # Among symbols, a bare number is a date without its format, unless it is a gene's identifier.
     numbers = [gene for gene in genes if gene.isdecimal()]
     serials = {n for n in numbers if int(n) in _DATE_SERIALS and 2 * len(numbers) < len(genes)}
     for cells in layout.annotations.values() if serials else []:
-        serials -= set(map(without_number_format, cells))
+        serials -= set(map(_without_number_format, cells))
     return [gene for gene in genes if gene in serials or _DATE.fullmatch(gene)]
 
 
-def select(wanted: list[str], genes: list[str], layout: Layout) -> list[tuple[str, int]]:
+def _select(wanted: list[str], genes: list[str], layout: Layout) -> list[tuple[str, int]]:
     """Return the name and position of every match for the wanted genes, in their order."""
     exact, partial = defaultdict(list), defaultdict(list)
     for position, gene in enumerate(genes):
@@ -99,6 +118,6 @@ def select(wanted: list[str], genes: list[str], layout: Layout) -> list[tuple[st
     close = [difflib.get_close_matches(gene.upper(), capitals, 1, 0.8) for gene in absent[:5]]
     if similar := [capitals[matches[0]] for matches in close if matches]:
         message += f" It has the similar {listing(similar)}."
-    if dates := find_dates(genes, layout):
+    if dates := _find_dates(genes, layout):
         message += f" A spreadsheet turned some of its names into dates: {listing(dates)}."
     raise ValueError(f"{message} Correct genes=, or leave those out.")
