@@ -142,7 +142,9 @@ class Comparison:
 
     def _notes(self) -> Iterator[str]:
         if self.control.energy_gain <= 1:
-            yield "The memory saves no energy: the same solver needs less without it."
+            yield "The memory saves no energy: the same solver needs no more without it."
+        if not math.isnan(error := self.solution.product_error):
+            yield f"The relative error of the memory's products was {error:.2g}."
         for rival in self.rivals:
             if not rival.converged:
                 yield repr(rival)

@@ -88,7 +88,7 @@ class CountedSolve:
         if solution.analog_matvecs and not setup.programming.programs:
             yield (
                 "The memory was used as it stood, so its programming is left out: the transfer of "
-                "the matrix, the pulses and the reading back."
+                "the matrix, and every step of program and verify."
             )
         if solution.fallback:
             yield "The solve gave up the memory and went on digitally."

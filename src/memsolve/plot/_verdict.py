@@ -40,11 +40,10 @@ def payoff(
 
     Examples
     --------
-    >>> import numpy as np
-    >>> from memsolve import Solver, cost, gallery
-    >>> comparison = cost.compare(Solver(gallery.model_covariance(50), rng=0), np.ones(50))
-    >>> payoff(comparison).get_legend_handles_labels()[1][:4]
-    ['mixed precision', 'CG', 'Jacobi CG', 'dense Cholesky']
+    >>> import memsolve
+    >>> solver = memsolve.Solver(memsolve.gallery.boundary_integral(40), rng=0)
+    >>> payoff(memsolve.cost.compare(solver, range(40), solves=10)).get_title()[:41]
+    'For 10 right-hand sides, the memory loses'
     """
     if not isinstance(comparison, Comparison):
         raise TypeError(f"comparison must come from cost.compare, not {type(comparison).__name__}")

@@ -25,7 +25,10 @@ def run_own_method(
 ) -> Run:
     """Run one of our solvers on the host, for ever longer, until it ends or is hopeless."""
     request, note = problem.request, ""
-    steps = int(min(QUICK_STEPS, max(100, QUICK_TRAFFIC / max(1, problem.product.traffic))))
+    # The first try is quick: in its products, and in its basis, whose work grows as steps squared.
+    by_products = QUICK_TRAFFIC / max(1, problem.product.traffic)
+    by_basis = (QUICK_TRAFFIC / request.b[0].nbytes) ** 0.5
+    steps = int(max(100, min(QUICK_STEPS, by_products, by_basis)))
     while True:
         solution = method(replace(request, maxiter=min(steps, request.maxiter)))
         operations = solution.work.vector_operations
@@ -39,7 +42,7 @@ def run_own_method(
         if problem.budget.is_spent([load.times(1 / len(request.b)) for load in loads]):
             note = STOPPED
             break
-        steps *= 4
+        steps *= 3
     residuals = solution.residuals.reshape(len(solution.residuals), -1).max(axis=1)
     counts = solution.digital_matvecs, operations
     return Run(name, solution.converged, residuals, *counts, (scaling_load(engine),), loads, note)
