@@ -131,3 +131,12 @@ def test_operators_are_preconditioned_where_they_give_a_diagonal():
     comparison = cost.compare(opaque, B, operator_entries=N * N)
     assert names(comparison) == [("CG", True)]
     assert "no preconditioned baseline" in repr(comparison)
+
+
+def test_a_comparison_can_be_put_together_from_a_solve_and_baselines():
+    whole = compare(A, B)
+    own = cost.Comparison(whole.solution, whole.estimate, whole.baselines[:1], whole.tolerance)
+    ours = whole.estimate.energy + whole.estimate.programming_energy
+    assert own.gain == pytest.approx(own.best.energy / ours)
+    assert own.verdict().rival == "CG"
+    assert "Jacobi" not in repr(own)

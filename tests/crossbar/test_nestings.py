@@ -4,21 +4,27 @@ import pickle
 from functools import reduce
 
 import numpy as np
+import pytest
 import scipy.sparse as sp
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
 from memsolve.crossbar import (
+    DatasheetDevice,
     HermesDevice,
     JoshiDevice,
     PCMCrossbar,
     PCMDevice,
     SlicedMemory,
+    Tile,
     TiledMemory,
+    WanDevice,
     fit_device,
 )
 
-RAMP = np.linspace(2, 40, 200)
+pytestmark = pytest.mark.filterwarnings("ignore:.*Older devices are taken to stay")
+
+RAMP, TIMES = np.linspace(2, 40, 200), np.tile([1, 1e8], 100)
 #: Flawless but for a floor, and for a gain that the memory has to measure.
 IDEAL_IN_PAIRS = [
     PCMDevice.ideal(),
@@ -26,18 +32,24 @@ IDEAL_IN_PAIRS = [
     JoshiDevice(programming_scale=0, drift_scale=0, read_noise_scale=0),
     HermesDevice(programming_scale=0),
     fit_device(RAMP, 3 + RAMP / 2),
+    DatasheetDevice(min_conductance=30),
 ]
 #: Reads of these repeat, though they are off target.
 STEADY = [
     PCMDevice(read_noise=0, drift_exponent=0, drift_spread=0, read_window=(0, 0.3)),
     JoshiDevice(drift_scale=0, read_noise_scale=0, stuck_at_set=0.05),
     fit_device(RAMP, RAMP / 2 + np.sin(7 * RAMP)),
+    DatasheetDevice(levels=8, programming_error=3),
 ]
 REAL = [
     PCMDevice(stuck_at_reset=0.05),
     JoshiDevice(),
     HermesDevice(read_noise=0.02, drift_exponent=0.06, drift_spread=0.01),
     fit_device(RAMP, RAMP / 2 + np.sin(7 * RAMP), read_noise=0.01, drift_exponent=0.04),
+    DatasheetDevice(levels=16, programming_error=2, read_noise=0.02, drift_exponent=0.03),
+    HermesDevice.published(),
+    WanDevice(read_noise=0.01),
+    fit_device(RAMP, RAMP + np.sin(7 * RAMP) * np.log10(TIMES + 10), TIMES),
 ]
 
 sizes, seeds = st.integers(1, 9), st.integers(0, 2**32)
@@ -74,6 +86,18 @@ def crossbars(devices, signs=("digital", "differential")):
     ).map(lambda options: (PCMCrossbar, options))
 
 
+def tiles(devices, ohms=(0, 0.35, 30)):
+    return st.fixed_dictionaries(
+        {
+            "device": st.sampled_from(devices),
+            "devices_per_element": st.integers(1, 2),
+            "wire_resistance": st.sampled_from(ohms),
+            "compensate_wires": st.booleans(),
+            "rng": seeds,
+        }
+    ).map(lambda options: (Tile, options))
+
+
 @st.composite
 def problems(draw):
     """A matrix as it is given, the same as an array, and a vector for either side."""
@@ -93,7 +117,7 @@ def tolerance(A):
 
 
 @settings(max_examples=80)
-@given(crossbars(IDEAL_IN_PAIRS, ["differential"]), layers, problems())
+@given(crossbars(IDEAL_IN_PAIRS, ["differential"]) | tiles(IDEAL_IN_PAIRS, [0]), layers, problems())
 def test_ideal_parts_give_the_exact_product(array, layers, problem):
     given_matrix, A, x, y = problem
     memory = build(array, layers, **UNROUNDED).program(given_matrix)
@@ -104,7 +128,7 @@ def test_ideal_parts_give_the_exact_product(array, layers, problem):
 
 
 @settings(max_examples=60)
-@given(crossbars(STEADY), layers, problems())
+@given(crossbars(STEADY) | tiles(STEADY), layers, problems())
 def test_both_sides_read_one_matrix(array, layers, problem):
     given_matrix, A, x, y = problem
     memory = build(array, layers, **UNROUNDED).program(given_matrix)
@@ -125,7 +149,7 @@ def test_age_equals_waiting(array, layers, problem, seconds):
 
 
 @settings(max_examples=60)
-@given(crossbars(REAL), converters, layers, problems(), st.floats(0, 1e7))
+@given(crossbars(REAL) | tiles(REAL), converters, layers, problems(), st.floats(0, 1e7))
 def test_a_saved_copy_continues_bit_for_bit(
     tmp_path_factory, array, bits, layers, problem, seconds
 ):

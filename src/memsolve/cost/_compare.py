@@ -81,7 +81,22 @@ def compare(
     mixed = counted.on(hardware)
     ours = Cost(mixed.energy, mixed.time)
     counts = run_rivals(solver, request, hardware.host, operator_entries, ours=ours)
-    rivals = tuple(judge(run, mixed, solution.converged, columns) for run in counts.runs)
-    varied = {name: (counted.on(low), counted.on(high)) for name, low, high in variations(hardware)}
-    baselines, tolerance = rivals[: len(counts.baselines)], float(request.tolerances.max())
-    return Comparison(solution, mixed, baselines, tolerance, rivals, solves, counts, varied)
+    *rivals, control = (judge(run, mixed, solution.converged, columns) for run in counts.runs)
+    varied = {name: [counted.on(one) for one in both] for name, *both in variations(hardware)}
+    return Comparison(
+        solution,
+        mixed,
+        baselines=tuple(rivals[: len(counts.baselines)]),
+        tolerance=float(request.tolerances.max()),
+        solves=solves,
+        control=control,
+        omitted=tuple((name, reason) for name, reason in counts.omissions),
+        _others=tuple(rivals[len(counts.baselines) :]),
+        _varied={
+            quantity: {
+                name: [counts.ledger(estimate, solution, quantity) for estimate in estimates]
+                for name, estimates in varied.items()
+            }
+            for quantity in ("energy", "time")
+        },
+    )

@@ -2,14 +2,13 @@
 
 import math
 from collections.abc import Iterator, Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from typing import Literal
 
 from memsolve import _checks
 from memsolve.cost._baseline import Baseline
 from memsolve.cost._report import Cost, Estimate, with_unit
-from memsolve.cost._rivals.survey import Rivals
-from memsolve.cost._verdict import Ledger, Verdict, ratio
+from memsolve.cost._verdict import Account, Ledger, Verdict, ratio
 from memsolve.solvers import Solution
 
 
@@ -48,10 +47,12 @@ class Comparison:
     estimate: Estimate
     baselines: tuple[Baseline, ...]
     tolerance: float
-    rivals: tuple[Baseline, ...]
-    solves: int
-    _counts: Rivals
-    _varied: Mapping[str, tuple[Estimate, Estimate]]  # with each constant halved, and doubled
+    solves: int = 1
+    control: Baseline | None = None
+    omitted: tuple[tuple[str, str], ...] = ()
+    _others: tuple[Baseline, ...] = ()
+    #: By quantity and constant, the ledgers with that constant halved, and doubled.
+    _varied: Mapping[str, Mapping[str, list[Ledger]]] = field(default_factory=dict)
 
     @property
     def gain(self) -> float:
@@ -62,12 +63,8 @@ class Comparison:
         return ledger_of(self, "time").gain(self.solves)
 
     @property
-    def control(self) -> Baseline:
-        return self.rivals[-1]
-
-    @property
-    def omitted(self) -> tuple[tuple[str, str], ...]:
-        return tuple((name, reason) for name, reason in self._counts.omissions)
+    def rivals(self) -> tuple[Baseline, ...]:
+        return (*self.baselines, *self._others, *filter(None, [self.control]))
 
     @property
     def best(self) -> Baseline | None:
@@ -89,11 +86,8 @@ class Comparison:
         count = self.solves if solves is None else _checks.integer("solves", solves, 1)
         ledger = ledger_of(self, quantity)
         gain, sensitivity = ledger.gain(count), []
-        for name, estimates in self._varied.items() if 0 < gain < math.inf else ():
-            halved, doubled = (
-                self._counts.ledger(estimate, self.solution, quantity).gain(count)
-                for estimate in estimates
-            )
+        for name, ledgers in self._varied.get(quantity, {}).items() if 0 < gain < math.inf else ():
+            halved, doubled = (varied.gain(count) for varied in ledgers)
             if not halved == gain == doubled:
                 sensitivity.append((name, halved, doubled))
         sensitivity.sort(key=lambda row: -abs(row[1] - row[2]))
@@ -116,7 +110,7 @@ class Comparison:
         return "\n".join([*verdicts, "", *self._table(), *notes])
 
     def _table(self) -> Iterator[str]:
-        mixed, columns, ledger = self.estimate, self._counts.columns, ledger_of(self, "energy")
+        mixed, columns, ledger = self.estimate, _columns_of(self), ledger_of(self, "energy")
         width = max(24, *(len(rival.name) + 4 for rival in self.rivals))
 
         def line(name: str, *cells: str) -> str:
@@ -141,7 +135,7 @@ class Comparison:
             yield row(rival.name, once, rival, rival.digital_matvecs, gain)
 
     def _notes(self) -> Iterator[str]:
-        if self.control.energy_gain <= 1:
+        if self.control and self.control.energy_gain <= 1:
             yield "The memory saves no energy: the same solver needs no more without it."
         if not math.isnan(error := self.solution.product_error):
             yield f"The relative error of the memory's products was {error:.2g}."
@@ -157,12 +151,22 @@ class Comparison:
 
 
 def ledger_of(comparison: Comparison, quantity: str) -> Ledger:
-    return comparison._counts.ledger(comparison.estimate, comparison.solution, quantity)
+    def account(run: Estimate | Baseline, once: str) -> Account:
+        each = getattr(run, quantity) / _columns_of(comparison)
+        return Account(getattr(run, f"{once}_{quantity}"), each)
+
+    theirs = {rival.name: account(rival, "setup") for rival in comparison.rivals if rival.converged}
+    ours = account(comparison.estimate, "programming")
+    return Ledger(ours, comparison.solution.converged, theirs)
+
+
+def _columns_of(comparison: Comparison) -> int:
+    return len(comparison.solution.statuses)
 
 
 def _parts_of(comparison: Comparison, quantity: str, solves: int) -> dict[str, float]:
     """Each part of our cost for that many right-hand sides, set-up included."""
-    mixed, repeats = comparison.estimate, solves / comparison._counts.columns
+    mixed, repeats = comparison.estimate, solves / _columns_of(comparison)
     solving = {name: repeats * getattr(cost, quantity) for name, cost in mixed.parts.items()}
     once = mixed.programming_parts.items()
     return solving | {f"{name} (set-up)": getattr(cost, quantity) for name, cost in once}

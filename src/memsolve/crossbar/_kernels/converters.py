@@ -9,7 +9,6 @@ from numpy import float32, int32
 
 from memsolve._checks import Array
 from memsolve.crossbar._kernels.compiler import inline, kernel
-from memsolve.crossbar._kernels.fastmath import normal_pair, stream_key
 from memsolve.crossbar._kernels.intrinsics import (
     bits_of_double,
     bits_of_float,
@@ -38,35 +37,6 @@ def convert_inputs(
                 clipped += abs(source[i]) > scale
         for i in range(len(source)):
             target[i] = _round(float32(min(max(source[i] * gain, -1.0), 1.0)), float32(levels))
-    return clipped
-
-
-@kernel
-def convert_sums(
-    sums: Array,
-    noise_growth: float,
-    seed: int,
-    operation: int,
-    full_scale: float,
-    levels: float,
-    gains: Array,
-    out: Array,
-) -> int:
-    """Draw each wire's current from its mean and variance, convert it, and apply its gain."""
-    clipped = 0
-    for vector in range(len(out)):
-        key = stream_key(seed, operation + vector, 0)
-        currents, variances, target = sums[vector, 0], sums[vector, 1], out[vector]
-        peak = int32(0)
-        for i in range(len(target)):
-            currents[i] += float32(noise_growth) * np.sqrt(variances[i]) * normal_pair(key, i)[0]
-            peak = max(peak, bits_of_float(abs(currents[i])))
-        scale = float32(full_scale) if full_scale > 0 else float_from_bits(peak)
-        to_unit, from_unit = float32(1) / max(scale, float32(1e-37)), scale * gains[vector]
-        for i in range(len(target)):
-            clipped += abs(currents[i]) > scale
-            unit = min(max(currents[i] * to_unit, float32(-1)), float32(1))
-            target[i] = from_unit * _round(unit, float32(levels))
     return clipped
 
 
