@@ -1,13 +1,16 @@
 # Each target makes its own virtual environment, so only Python 3.11+ and make are needed.
 PYTHON ?= python3
 
-.PHONY: demo test lint docs bench clean
+.PHONY: demo test outputs lint docs bench clean
 
 demo: .venv-demo/ready
 	.venv-demo/bin/python examples/demo.py
 
 test: .venv-test/ready
-	.venv-test/bin/pytest -q
+	.venv-test/bin/pytest -q --numprocesses 2 --dist worksteal
+
+outputs: .venv-test/ready
+	.venv-test/bin/python tests/manual.py
 
 lint: .venv-dev/ready
 	.venv-dev/bin/ruff check .
@@ -36,7 +39,7 @@ clean:
 EXTRAS_demo = plot
 EXTRAS_test = test
 EXTRAS_dev = all,lint,docs
-EXTRAS_bench = all
+EXTRAS_bench = bench
 
 .PRECIOUS: .venv-%/ready
 .venv-%/ready: pyproject.toml

@@ -22,16 +22,14 @@ def transposed_blocks(runs: int, entries: int, columns: int) -> Array:
     return np.arange(count + 1, dtype=np.int64) * runs // count
 
 
-def aligned(shape: tuple[int, ...], dtype: Any) -> Array:
+def aligned(shape: tuple[int, ...], dtype: Any, make: Any = np.empty) -> Array:
     """An empty array that starts on a cache line, so that no vector load straddles two."""
     size = math.prod(shape) * np.dtype(dtype).itemsize
     if size < 4096:
-        return np.empty(shape, dtype)
-    raw = np.empty(size + 64, np.uint8)
+        return make(shape, dtype)
+    raw = make(size + 64, np.uint8)
     return np.ndarray(shape, dtype, raw.data, -raw.ctypes.data % 64)
 
 
 def aligned_zeros(shape: tuple[int, ...], dtype: Any) -> Array:
-    array = aligned(shape, dtype)
-    array.fill(0)
-    return array
+    return aligned(shape, dtype, np.zeros)
