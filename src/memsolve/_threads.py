@@ -96,22 +96,36 @@ class _BlasGuard:
     """Holds a process-wide limit from the start of the first solve to the end of the last."""
 
     def __init__(self) -> None:
-        self.limit = partial(ThreadpoolController().limit, limits=1, user_api="blas")
+        self._libraries = ThreadpoolController().select(user_api="blas")
+        self.limit = partial(self._libraries.limit, limits=1)
         # threadpoolctl lets only the thread that set such a limit lift it, so one does both.
         self._keeper = ThreadPoolExecutor(1, thread_name_prefix="memsolve-blas")
         self._held = ExitStack()
         self._users = 0
+        self._process = os.getpid()
+        #: Each library with its thread count from before the limit, while that holds.
+        self._counts: list[tuple[Any, int]] = []
 
     def count_user(self, change: int) -> None:
+        if os.getpid() != self._process:  # a solve that forked has ended in the child
+            self.lift_in_child()
+            return
         with suppress(RuntimeError):  # the interpreter is shutting down
             self._keeper.submit(self._update, change).result()
 
+    def lift_in_child(self) -> None:
+        """A forked child inherits the limit, but not the threads that would lift it."""
+        for library, count in self._counts:
+            library.set_num_threads(count)
+
     def _update(self, change: int) -> None:
         if self._users == 0:
+            self._counts = [(lib, lib.num_threads) for lib in self._libraries.lib_controllers]
             self._held.enter_context(self.limit())
         self._users += change
         if self._users == 0:
             self._held.close()
+            self._counts = []
 
 
 _guards: dict[int, _BlasGuard] = {}
@@ -122,5 +136,11 @@ def _blas_guard() -> _BlasGuard:
     return _guards.get(os.getpid()) or _guards.setdefault(os.getpid(), _BlasGuard())
 
 
+def _after_fork() -> None:
+    _pool.cache_clear()  # threads do not survive a fork
+    while _guards:
+        _guards.popitem()[1].lift_in_child()
+
+
 if hasattr(os, "register_at_fork"):
-    os.register_at_fork(after_in_child=_pool.cache_clear)  # threads do not survive a fork
+    os.register_at_fork(after_in_child=_after_fork)
