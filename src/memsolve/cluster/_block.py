@@ -52,6 +52,7 @@ class Report(NamedTuple):
 
     checkpoint: Checkpoint
     events: Counters
+    overtime: float
     can_resume: bool
 
 
@@ -87,6 +88,7 @@ class Block:
         return Report(
             Checkpoint(self._moment or "", changes),
             hardware_events(memory),
+            memory._overtime(),
             can_resume=first is not None or type(memory) is IdealMemory,
         )
 
@@ -126,19 +128,26 @@ class Block:
         vars(self).update(state, _lock=threading.Lock())
 
 
+class Pieces:
+    """An operand for each block of a call, in a wrapper that Dask does not look into."""
+
+    def __init__(self, values: list[Any]) -> None:
+        self.values = values
+        self.nbytes = sum(stored_values(value).nbytes for value in values)
+
+
 @dataclass(frozen=True)
 class Call:
     """The task of one worker thread. As a callable, it is spared Dask's search for futures."""
 
     method: str
     starts: list[Checkpoint]
-    #: An argument for each block, unless they share one.
-    operands: list[Any] | None
 
-    def __call__(self, shared: Any, *blocks: Block) -> list[tuple[Any, Report]]:
-        calls = zip(blocks, self.starts, self.operands or [shared] * len(blocks), strict=True)
+    def __call__(self, operand: Any, *blocks: Block) -> list[tuple[Any, Report]]:
+        operands = operand.values if isinstance(operand, Pieces) else [operand] * len(blocks)
+        calls = zip(blocks, self.starts, operands, strict=True)
         with thread_limit(1), single_threaded_blas():
-            return [block.call(start, self.method, operand) for block, start, operand in calls]
+            return [block.call(start, self.method, given) for block, start, given in calls]
 
 
 def _values(memory: ComputationalMemory) -> list[Any]:

@@ -44,7 +44,8 @@ class DaskMemory(ComputationalMemory):
         Matrix rows per block. By default, as many as hold about a million non-zeros.
     timeout : float
         Seconds to wait when there is no worker, or when one is paused for lack of memory. A
-        lost worker has half as long to restart before the others take over its blocks.
+        lost worker has half as long to restart before the others take over its blocks. The
+        first worker of an adaptive cluster is awaited for as long as it takes.
 
     Examples
     --------
@@ -76,7 +77,6 @@ class DaskMemory(ComputationalMemory):
         self._workers = Workers(client, _checks.positive("timeout", timeout))
         self._template = spawn(memory, 0)
         self._spawned = 0
-        self._waited = 0.0
 
     @property
     def parts(self) -> tuple[RemotePart, ...]:
@@ -98,7 +98,6 @@ class DaskMemory(ComputationalMemory):
         super().wait(seconds)
         if self._is_programmed:
             self._blocks.call("wait", float(seconds))
-            self._waited += float(seconds)
 
     def __repr__(self) -> str:
         option = f", block_rows={self._block_rows}" if self._block_rows else ""
@@ -138,7 +137,7 @@ class DaskMemory(ComputationalMemory):
         blocks = Shards(self._workers, self._template, matrix, shards)
         for report in self._reports:
             self._tally.update(vars(report.events))
-        self._blocks, self._waited = blocks, 0.0
+        self._blocks = blocks
         self._spawned += len(shards)
 
     def _matvec(self, vector: Array) -> Array:
@@ -149,6 +148,16 @@ class DaskMemory(ComputationalMemory):
         products = self._blocks.call("matvec", block)
         for shard, product in zip(self._blocks.shards, products, strict=True):
             total[shard.rows] = product
+        return total
+
+    def _rmatvec(self, vector: Array) -> Array:
+        return self._rmatmat(vector)
+
+    def _rmatmat(self, block: Array) -> Array:
+        total = np.zeros((self.shape[1], *block.shape[1:]), order="F")
+        # Added here and in the blocks' order, so that the rounding does not depend on the workers.
+        for product in self._blocks.call("rmatvec", block, by_rows=True):
+            total += product
         return total
 
     def _calibrate(self) -> None:
@@ -175,7 +184,7 @@ class DaskMemory(ComputationalMemory):
         return twin
 
     def _overtime(self) -> float:
-        return self._waited
+        return min((report.overtime for report in self._reports), default=0.0)
 
     def _spawn(self, index: int) -> Self:
         client, timeout = self._workers.client, self._workers.timeout

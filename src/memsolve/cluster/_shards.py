@@ -9,7 +9,7 @@ from typing import Any, TypeVar
 
 from memsolve._checks import Matrix
 from memsolve._progress import programming_bar
-from memsolve.cluster._block import Block, Call, Report
+from memsolve.cluster._block import Block, Call, Pieces, Report
 from memsolve.cluster._workers import WorkerLostError, Workers
 from memsolve.crossbar import ComputationalMemory, Description
 
@@ -52,16 +52,24 @@ class Shards:
         return [replies[shard][0] for shard in self.shards]
 
     def _call(self, method: str, operand: Any, by_rows: bool) -> dict[Shard, tuple[Any, Report]]:
-        addresses = {shard.worker for shard in self.shards}
-        if addresses and getattr(operand, "nbytes", 0) > _LARGEST_INLINE_BYTES:
-            operand = self._workers.send(operand, addresses)
-        groups, tasks = self._groups(), []
-        for group in groups:
-            starts = [self.reports[shard].checkpoint for shard in group]
-            operands = [operand[shard.rows] for shard in group] if by_rows else None
-            arguments = (None if by_rows else operand, *(shard.block for shard in group))
-            call = Call(method, starts, operands)
-            tasks.append(self._workers.submit(group[0].worker, call, *arguments))
+        groups, addresses = self._groups(), {shard.worker for shard in self.shards}
+        operands: list[Any]
+        if by_rows:
+            operands = [Pieces([operand[shard.rows] for shard in group]) for group in groups]
+            if any(pieces.nbytes > _LARGEST_INLINE_BYTES for pieces in operands):
+                homes = [group[0].worker for group in groups]
+                operands = self._workers.send(list(zip(homes, operands, strict=True)))
+        elif addresses and getattr(operand, "nbytes", 0) > _LARGEST_INLINE_BYTES:
+            parcels = [(address, operand) for address in addresses]
+            copies = dict(zip(addresses, self._workers.send(parcels), strict=True))
+            operands = [copies[group[0].worker] for group in groups]
+        else:
+            operands = [operand] * len(groups)
+        tasks = []
+        for group, given in zip(groups, operands, strict=True):
+            call = Call(method, [self.reports[shard].checkpoint for shard in group])
+            blocks = (shard.block for shard in group)
+            tasks.append(self._workers.submit(group[0].worker, call, given, *blocks))
         replies = self._workers.gather(tasks, addresses)
         return dict(zip(chain(*groups), chain(*replies), strict=True))
 
@@ -113,7 +121,7 @@ class Shards:
         for shard in missing:
             address = min(loads, key=lambda a: (loads[a] + shard.entries) / threads[a])
             loads[address] += shard.entries
-            rows = self._workers.send(self._matrix[shard.rows], [address])
+            (rows,) = self._workers.send([(address, self._matrix[shard.rows])])
             block = self._workers.submit(address, Block, self._template, shard.index, rows)
             started.append(
                 (shard, address, block, self._workers.submit(address, Block.introduce, block))

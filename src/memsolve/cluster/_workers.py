@@ -5,7 +5,7 @@ import concurrent.futures
 import inspect
 import time
 import uuid
-from collections.abc import Callable, Collection
+from collections.abc import Callable, Collection, Sequence
 from typing import Any
 
 from memsolve._extras import require
@@ -15,6 +15,12 @@ _POLL = 0.25  # s between looks at the workers, while something is awaited
 
 class WorkerLostError(Exception):
     """A worker, or something that it held, is gone."""
+
+
+def scales_itself(client: Any) -> bool:
+    """Whether the client's cluster is known to start workers when there are tasks."""
+    adaptive: Any = getattr(client.cluster, "_adaptive", None)
+    return getattr(adaptive, "periodic_callback", None) is not None and adaptive.maximum > 0
 
 
 class Workers:
@@ -33,18 +39,22 @@ class Workers:
         If fewer than `expected` are there, the others get a moment to restart: their blocks
         might not fit on the rest.
         """
-        start = time.monotonic()
+        start, request = time.monotonic(), None
         while True:
             workers = self.describe()
             running = {a: w["nthreads"] for a, w in workers.items() if not _is_halted(w)}
             waited = time.monotonic() - start
-            if running and (len(running) >= expected or waited > self.timeout / 2):
+            adapts = scales_itself(self.client)  # and so may have let workers go for good
+            if running and (len(running) >= expected or adapts or waited > self.timeout / 2):
                 return running
-            if waited > self.timeout:
+            if not workers and (request is None or request.done()):
+                request = self.client.submit(int, pure=False)  # only tasks make a cluster grow
+            if waited > self.timeout and (workers or not adapts):
                 cause = ": all are paused for lack of memory, or closing" if workers else ""
                 raise RuntimeError(
                     f"the Dask cluster has had no running worker for {self.timeout:g} s{cause}. "
-                    "Add workers and try again, or raise DaskMemory(timeout=...)"
+                    "Add workers and try again, or give them longer to start, as in "
+                    f"DaskMemory(memory, client, timeout={10 * self.timeout:g})"
                 )
             time.sleep(_POLL)
 
@@ -68,12 +78,18 @@ class Workers:
                 "of reach. Keep the client and the cluster open while the memory is in use"
             )
 
-    def send(self, value: Any, addresses: Collection[str]) -> Any:
-        """Put `value` on these workers, and return its future."""
-        options = {"workers": list(addresses), "broadcast": len(addresses) > 1, "hash": False}
+    def send(self, parcels: Sequence[tuple[str, Any]]) -> list[Any]:
+        """Put each value on the worker at its address, and return their futures."""
+
+        # Dask's own broadcast spins for ever on a worker that dies, and blocks the scheduler.
+        def scatter() -> Any:
+            return asyncio.gather(
+                *(self.client.scatter([value], workers=[to], hash=False) for to, value in parcels)
+            )
+
         try:
-            return self._await(lambda: self.client.scatter([value], **options), addresses)[0]
-        except OSError as error:
+            return [sent[0] for sent in self._await(scatter, {to for to, _ in parcels})]
+        except (OSError, KeyError) as error:  # the scheduler's error for an unknown address
             raise WorkerLostError from error
 
     def submit(self, address: str, function: Callable[..., Any], *arguments: Any) -> Any:
