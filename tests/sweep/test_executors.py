@@ -5,6 +5,7 @@ import os
 import sys
 import threading
 from concurrent.futures import Executor, Future, ProcessPoolExecutor, ThreadPoolExecutor
+from contextlib import suppress
 
 import numpy as np
 import pytest
@@ -12,11 +13,12 @@ from cluster.loopback import local_client
 from pandas.testing import assert_frame_equal
 from threadpoolctl import threadpool_info
 
-from memsolve import _threads, gallery, sweep
+from memsolve import _threads, find_limit, gallery, sweep
 from memsolve.crossbar import PCMCrossbar
 
 A, B = gallery.model_covariance(40), np.ones(40)
 GRID = {"devices_per_element": [1, 0, 3], "read_noise": [0.01, 0.1], "slices": [None, 2]}
+FORKS = pytest.mark.filterwarnings("ignore:This process .* is multi-threaded:DeprecationWarning")
 
 
 class Inline(Executor):
@@ -40,10 +42,10 @@ class Remote(Executor):
         return self.pool.submit(function, *moved)
 
 
-def processes(method, count=2):
+def processes(method, **options):
     if method not in multiprocessing.get_all_start_methods():
         pytest.skip(f"this platform cannot {method}")
-    return ProcessPoolExecutor(count, multiprocessing.get_context(method))
+    return ProcessPoolExecutor(2, multiprocessing.get_context(method), **options)
 
 
 @pytest.fixture(scope="module")
@@ -77,7 +79,7 @@ def assert_same_as_serial(executor, grid=GRID, **options):
     assert_frame_equal(table, sweep(A, B, grid, repeats=2, rng=0, **options), check_exact=True)
 
 
-@pytest.mark.filterwarnings("ignore:This process .* is multi-threaded:DeprecationWarning")
+@FORKS
 def test_forked_workers_serve_sweep_after_sweep():
     with processes("fork") as pool:
         assert_same_as_serial(pool)
@@ -150,14 +152,44 @@ def test_without_cloudpickle_only_lambdas_are_refused(spawned, monkeypatch):
         sweep(A, B, {}, memory=lambda rng: PCMCrossbar(rng=rng), executor=spawned)
 
 
-def test_a_crashed_pool_costs_no_finished_row():
-    def fatal(crash, rng):
-        return os._exit(1) if crash else PCMCrossbar(rng=rng)
+def fatal(crash, rng):
+    return os._exit(1) if crash else PCMCrossbar(rng=rng)
 
-    with processes("spawn", 1) as pool:
-        table = sweep(A, B, {"crash": [0, 0, 1, 0]}, memory=fatal, executor=pool)
-    assert table.converged.tolist() == [True, True, False, False]
-    assert table.error[2:].str.startswith("BrokenProcessPool").all()
+
+@FORKS
+def test_a_run_that_kills_its_process_costs_no_other_row():
+    crashes = np.isin(range(12), [2, 3, 9])
+    expected = sweep(A, B, {"crash": [False] * 12}, memory=fatal, rng=0)
+    with processes("fork") as pool:
+        table = sweep(A, B, {"crash": crashes.tolist()}, memory=fatal, executor=pool, rng=0)
+    assert_frame_equal(table[~crashes], expected[~crashes], check_exact=True)
+    assert table.error[crashes].str.startswith("WorkerDiedError").all()
+
+
+@FORKS
+def test_a_process_that_dies_once_costs_no_row(tmp_path):
+    def unlucky(rng):
+        with suppress(FileExistsError):
+            (tmp_path / "died").touch(exist_ok=False)
+            os._exit(1)
+        return PCMCrossbar(rng=rng)
+
+    with processes("fork") as pool:
+        assert_same_as_serial(pool, {}, memory=unlucky)
+    assert (tmp_path / "died").exists()
+
+
+@FORKS
+def test_a_run_that_kills_its_process_stops_a_search():
+    with processes("fork") as pool, pytest.raises(RuntimeError, match=r"value 1.0.*WorkerDied"):
+        find_limit(A, B, fatal, good=0.0, bad=1.0, max_products=50, repeats=2, executor=pool)
+
+
+@FORKS
+def test_a_pool_whose_workers_cannot_start_is_not_replaced():
+    with processes("fork", initializer=os._exit, initargs=(1,)) as pool:
+        table = sweep(A, B, {}, repeats=3, executor=pool)
+    assert table.error.str.startswith("BrokenProcessPool").all()
 
 
 def test_an_executor_that_is_shut_down_is_an_error():

@@ -70,12 +70,12 @@ def test_a_limit_of_programming_error_holds_on_fresh_seeds():
 
     found = find_limit(A, B, chip, good=0, bad=100, max_products=16, rng=0)
     assert share(0.85 * found.limit) >= 0.9
-    assert share(1.4 * found.limit) < 0.9
+    assert share(1.4 * found.limit) <= 0.5
     runs = found.runs
     passed = runs.converged & ~runs.fallback & (runs.digital_matvecs <= 16)
     assert runs.solved.tolist() == passed.tolist()
     assert runs.digital_matvecs.max() <= 16 + 3
-    assert runs.residual_norm.nunique() == len(runs)
+    assert runs.residual_norm[runs.solved].is_unique  # each has a seed of its own
 
 
 @pytest.mark.parametrize(("good", "bad"), [(0, 10), (-4.0, 7.0)])

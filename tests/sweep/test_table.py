@@ -9,7 +9,7 @@ import pytest
 from pandas.testing import assert_frame_equal
 
 from memsolve import Solver, cost, gallery, sweep
-from memsolve._sweep.grid import build_crossbar
+from memsolve._sweep.grid import build_memory
 from memsolve.crossbar import (
     IdealMemory,
     JoshiDevice,
@@ -66,7 +66,9 @@ def test_the_default_memory_takes_device_fields_slices_and_tiles():
 
 def test_device_fields_change_the_device_of_their_point():
     point = {"device": JoshiDevice(drift_scale=0), "read_noise_scale": 2}
-    assert build_crossbar(**point).device == JoshiDevice(drift_scale=0, read_noise_scale=2)
+    assert build_memory(PCMCrossbar, **point).device == JoshiDevice(
+        drift_scale=0, read_noise_scale=2
+    )
     assert sweep(A, B, [point]).error.isna().all()
 
 

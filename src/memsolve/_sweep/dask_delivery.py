@@ -24,6 +24,7 @@ from memsolve._sweep.delivery import (
     pickler,
 )
 from memsolve._sweep.study import Run, Study
+from memsolve.cluster.internal import scales_itself
 
 _SHELF = "memsolve"  # in the scheduler's metadata
 _PIECE_BYTES = 1 << 26  # Dask's messages limit the length of one string of bytes
@@ -44,7 +45,6 @@ class DaskCourier(Courier):
             raise ValueError("the Dask client is asynchronous; make it without asynchronous=True")
         if self._client.status != "running":
             raise RuntimeError(f"the Dask client is {self._client.status}, so it takes no runs")
-        self.losses = (sys.modules["distributed"].KilledWorker,)
         self._had_workers, self._last_alive = bool(self._client.nthreads()), time.monotonic()
         super().__init__(executor, study)
         try:
@@ -60,13 +60,17 @@ class DaskCourier(Courier):
         # Bound here, so that Dask neither searches nor rebuilds the run's tuple.
         return self._executor.submit(partial(_run_once, self._name, run), uuid.uuid4().hex)
 
+    def read_error(self, future: Future[Reply], error: BaseException) -> Reply:
+        is_loss = is_dask(error, "distributed.scheduler", "KilledWorker")
+        return Lost() if is_loss else super().read_error(future, error)
+
     def obstacle(self) -> Exception | None:
         try:
             has_workers = bool(self._client.nthreads())
         except (OSError, RuntimeError, AttributeError, CancelledError):
             return RuntimeError("the Dask client or its scheduler has closed")
         self._had_workers |= has_workers
-        if has_workers or self._scales_itself():
+        if has_workers or scales_itself(self._client):
             self._last_alive = time.monotonic()
         patience = max(self._client._timeout, _RESTART_SECONDS * self._had_workers)
         if time.monotonic() - self._last_alive <= patience:
@@ -98,10 +102,6 @@ class DaskCourier(Courier):
                 return []  # they are threads of this process, and find the study there
             raise cannot_send(error) from error
         return [whole[start : start + _PIECE_BYTES] for start in range(0, len(whole), _PIECE_BYTES)]
-
-    def _scales_itself(self) -> bool:
-        adaptive: Any = getattr(self._client.cluster, "_adaptive", None)
-        return getattr(adaptive, "periodic_callback", None) is not None and adaptive.maximum > 0
 
 
 def _run_once(name: str, run: Run, ticket: str) -> Reply:

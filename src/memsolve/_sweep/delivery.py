@@ -9,11 +9,12 @@ import uuid
 from abc import ABC, abstractmethod
 from collections.abc import Callable
 from concurrent.futures import Future, ThreadPoolExecutor
+from contextlib import suppress
 from functools import partial
 from pathlib import Path
 from typing import Any, NamedTuple, TypeAlias
 
-from memsolve._sweep.study import Outcome, Run, Study
+from memsolve._sweep.study import Outcome, Run, Study, failure
 
 #: The studies of this process's own sweeps, which its threads and later forks find here.
 _own: dict[str, Study] = {}
@@ -32,14 +33,15 @@ class Lost:
     """The reply for a run that was under way on a worker when that worker died."""
 
 
-Reply: TypeAlias = Outcome | Missing | Lost
+class NotBegun:
+    """The reply for a run that was still waiting when its executor broke."""
+
+
+Reply: TypeAlias = Outcome | Missing | Lost | NotBegun
 
 
 class Courier(ABC):
     """Submits runs that name the study, until it is closed."""
-
-    #: The errors of a future which mean the same as the reply `Lost`.
-    losses: tuple[type[BaseException], ...] = ()
 
     def __init__(self, executor: Any, study: Study) -> None:
         self._executor, self._name = executor, uuid.uuid4().hex
@@ -47,6 +49,10 @@ class Courier(ABC):
 
     @abstractmethod
     def submit(self, run: Run, *, with_study: bool = False) -> Future[Reply]: ...
+
+    def read_error(self, future: Future[Reply], error: BaseException) -> Reply:
+        """Say what it means for a run that its future ended in this error."""
+        return failure(error)
 
     def obstacle(self) -> Exception | None:
         """Say why no run can end, if that is so. It is asked while none does."""
@@ -74,14 +80,18 @@ class FileCourier(Courier):
         super().__init__(executor, study)
 
     def submit(self, run: Run, *, with_study: bool = False) -> Future[Reply]:
-        if with_study and (error := self._pickling_error):
-            raise cannot_send(error) from error
-        source = self._path.read_bytes() if with_study else str(self._path)
-        return self._executor.submit(_run_named, self._name, source, run)
+        return self._send(run, with_study)
 
     def close(self) -> None:
         super().close()
         self._folder.cleanup()
+
+    def _send(self, run: Run, with_study: bool, mark: str | None = None) -> Future[Reply]:
+        """The worker makes the file `mark` as it begins the run."""
+        if with_study and (error := self._pickling_error):
+            raise cannot_send(error) from error
+        source = self._path.read_bytes() if with_study else str(self._path)
+        return self._executor.submit(_run_named, self._name, source, run, mark)
 
 
 def find_study(name: str, load: Callable[[], Study], keep: int = 1) -> Study:
@@ -121,11 +131,14 @@ class _NoFileError(Exception):
     pass
 
 
-def _run_named(name: str, source: str | bytes, run: Run) -> Reply:
+def _run_named(name: str, source: str | bytes, run: Run, mark: str | None) -> Reply:
     try:
         study = find_study(name, partial(_load, source))
     except _NoFileError:
         return Missing((socket.gethostname(), os.getpid()))
+    if mark:
+        with suppress(OSError):  # the sweep has ended, or the disk is full
+            Path(mark).touch()
     return study.run(run, shares_cores=True)
 
 

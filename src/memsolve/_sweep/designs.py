@@ -5,6 +5,7 @@ from dataclasses import dataclass
 from memsolve import cost
 from memsolve._sweep.grid import Factory, Point, private_copy
 from memsolve._sweep.study import Outcome, Study, outcome_of
+from memsolve.cost.internal import Rivals
 from memsolve.solvers.internal import engine_of, is_operator
 
 COST_COLUMNS = ("energy", "time", "programming_energy", "programming_time")
@@ -19,6 +20,9 @@ class DesignStudy(Study):
     repeats: int
     hardware: cost.Hardware | None
     operator_entries: int | None
+    #: With these, each run gets its gain for that many right-hand sides.
+    rivals: Rivals | None
+    solves: int
 
     @property
     def run_count(self) -> int:
@@ -35,4 +39,6 @@ class DesignStudy(Study):
             return outcome  # its products have no known price
         entries = self.operator_entries
         estimate = cost.estimate(solver, solution, self.hardware, operator_entries=entries)
+        if self.rivals:
+            outcome["gain"] = self.rivals.gain(estimate, solution, self.solves)
         return outcome | {name: getattr(estimate, name) for name in COST_COLUMNS}

@@ -3,13 +3,14 @@
 import warnings
 from collections import deque
 from collections.abc import Callable, Iterable, Iterator
-from concurrent.futures import CancelledError, Executor, Future
+from concurrent.futures import CancelledError, Executor, Future, ProcessPoolExecutor
 from contextlib import closing, contextmanager
 from queue import Empty, SimpleQueue
 from typing import Any, TypeAlias
 
 from memsolve._sweep.dask_delivery import DaskCourier, is_dask
-from memsolve._sweep.delivery import Courier, FileCourier, Lost, Missing, Reply
+from memsolve._sweep.delivery import Courier, FileCourier, Lost, Missing, NotBegun, Reply
+from memsolve._sweep.pool_delivery import PoolCourier
 from memsolve._sweep.study import Outcome, Run, Study, failure
 
 Record: TypeAlias = Callable[[Any, Outcome], None]
@@ -43,10 +44,14 @@ def open_runner(study: Study, executor: Executor | None, record: Record) -> Iter
     if executor is None:
         yield take_turns
         return
-    on_dask = is_dask(executor, "distributed.cfexecutor", "ClientExecutor")
-    courier = DaskCourier(executor, study) if on_dask else FileCourier(executor, study)
-    with closing(courier):
+    with closing(_courier_for(executor)(executor, study)) as courier:
         yield Dispatcher(courier, record).run
+
+
+def _courier_for(executor: Executor) -> type[Courier]:
+    if is_dask(executor, "distributed.cfexecutor", "ClientExecutor"):
+        return DaskCourier
+    return PoolCourier if isinstance(executor, ProcessPoolExecutor) else FileCourier
 
 
 def announce_interrupt(message: str) -> None:
@@ -115,6 +120,8 @@ class Dispatcher:
         if isinstance(reply, Missing):
             self._remote.add(reply.worker)
             self._try_again(run)
+        elif isinstance(reply, NotBegun):
+            self._waiting.append(run)
         elif not isinstance(reply, Lost):
             self._record(run, reply)
         elif run in self._tried_alone:
@@ -130,9 +137,7 @@ class Dispatcher:
         error = future.exception()
         if isinstance(error, KeyboardInterrupt):  # Ctrl-C in a terminal reaches the workers too
             raise error
-        if isinstance(error, self._courier.losses):
-            return Lost()
-        return future.result() if error is None else failure(error)
+        return future.result() if error is None else self._courier.read_error(future, error)
 
     def _try_again(self, run: Run) -> None:
         if run in self._sent_back:

@@ -13,9 +13,10 @@ from memsolve._progress import progress_bar
 from memsolve._sweep.designs import DesignStudy
 from memsolve._sweep.dispatch import announce_interrupt, check_executor, open_runner
 from memsolve._sweep.grid import Factory, choose_factory, expand
-from memsolve._sweep.problem import SOLVE_OPTIONS, check_problem
+from memsolve._sweep.problem import SOLVE_OPTIONS, Problem, check_problem
 from memsolve._sweep.study import Outcome
-from memsolve._sweep.table import grid_keys, tabulate
+from memsolve._sweep.table import grid_keys, outcome_columns, tabulate
+from memsolve.cost.internal import Rivals, run_rivals
 from memsolve.crossbar import PCMCrossbar
 from memsolve.solvers.internal import is_operator
 
@@ -23,7 +24,16 @@ if TYPE_CHECKING:
     import pandas
     from distributed import Client
 
-_OPTIONS = ("memory", "repeats", "executor", "hardware", "operator_entries", "progress", "rng")
+_OPTIONS = (
+    "memory",
+    "repeats",
+    "executor",
+    "hardware",
+    "operator_entries",
+    "solves",
+    "progress",
+    "rng",
+)
 
 
 def sweep(
@@ -36,6 +46,7 @@ def sweep(
     executor: "Executor | Client | None" = None,
     hardware: cost.Hardware | None = None,
     operator_entries: int | None = None,
+    solves: int | None = None,
     progress: bool = False,
     rng: Seed = None,
     **solve_options: Any,
@@ -49,24 +60,28 @@ def sweep(
     Parameters
     ----------
     A, b
-        The system, as for `solve`.
+        The system, as for `solve`. If `A` is not square, or `damp` is given, as for `lstsq`.
     grid : dict of lists, or list of dicts
-        Every combination of the lists, or the given points. With the default `memory`, a key is
-        an argument of `PCMCrossbar`, a field of its device, ``slices`` or ``tile_shape``.
+        Every combination of the lists, or the given points. If `memory` is `PCMCrossbar` or
+        `Tile`, a key is one of its arguments, a field of its device, ``slices`` or ``tile_shape``.
     memory : callable
-        Called as ``memory(**point, rng=generator)`` to make the memory of each run.
+        Called as ``memory(**point, rng=generator)`` to make the memory of each run. It gets
+        its own copy of any array in the point.
     repeats : int
         Runs of each point, each with noise of its own.
     executor : concurrent.futures.Executor or dask.distributed.Client, optional
         Takes the runs, each on one thread, and is left open. By default they take turns here.
     hardware, operator_entries : optional
         As in `memsolve.cost.estimate`. An operator without `operator_entries` gets no costs.
+    solves : int, optional
+        Add the column ``gain``, as `memsolve.cost.compare` gives it for this many right-hand
+        sides. The digital rivals run once, in this process.
     progress : bool
         Show a progress bar.
     rng : int or numpy.random.Generator, optional
         One seed gives the same table on any executor.
     **solve_options
-        Options of `solve`, such as `rtol` and `band`, for all runs.
+        Options of `solve` or `lstsq`, such as `rtol` and `band`, for all runs.
 
     Returns
     -------
@@ -74,7 +89,8 @@ def sweep(
         A row for each run: the grid's keys and ``repeat``; ``converged``, ``fallback``,
         ``status``, ``refinements``, ``digital_matvecs``, ``analog_matvecs`` and
         ``residual_norm`` of its `Solution`; ``device_count``; the model estimates ``energy``,
-        ``time``, ``programming_energy`` and ``programming_time``, in J and s; and ``error``.
+        ``time``, ``programming_energy`` and ``programming_time``, in J and s; ``error``; the
+        solution's ``product_error``; and with `solves`, ``gain``.
 
     Examples
     --------
@@ -90,7 +106,8 @@ def sweep(
     pd = require("pandas", extra="sweep")
     points = expand(grid)
     factory = choose_factory(memory, points, SOLVE_OPTIONS)
-    keys = grid_keys(points)
+    dtypes = outcome_columns(has_gain=solves is not None)
+    keys = grid_keys(points, dtypes)
     repeats = _checks.integer("repeats", repeats, 1)
     executor = check_executor(executor)
     progress = _checks.flag("progress", progress)
@@ -102,7 +119,13 @@ def sweep(
             raise ValueError("operator_entries is for an operator; a matrix's entries are counted")
         operator_entries = _checks.integer("operator_entries", operator_entries, 1)
     entropy = int(_checks.generator(rng).integers(2**63))
-    study = DesignStudy(problem, entropy, factory, points, repeats, hardware, operator_entries)
+    rivals = None
+    if solves is not None:
+        solves = _checks.integer("solves", solves, 1)
+        rivals = _run_rivals(problem, hardware, operator_entries)
+    study = DesignStudy(
+        problem, entropy, factory, points, repeats, hardware, operator_entries, rivals, solves or 1
+    )
 
     outcomes: dict[int, Outcome] = {}
     try:
@@ -110,9 +133,19 @@ def sweep(
     except KeyboardInterrupt:
         finished = f"{len(outcomes)} of {study.run_count} runs that finished"
         announce_interrupt(f"The sweep was interrupted, and returns the {finished}")
-    table = tabulate(pd, keys, points, repeats, outcomes)
+    table = tabulate(pd, keys, dtypes, study, outcomes)
     table.attrs["interrupted"] = len(outcomes) < study.run_count
     return table
+
+
+def _run_rivals(problem: Problem, hardware: cost.Hardware | None, entries: int | None) -> Rivals:
+    """No rival uses the memory, so one run of each serves the whole sweep."""
+    if problem.request.x0.any():
+        raise ValueError("gains compare solves that start from zero; leave out x0 or solves")
+    if not len(problem.request.b):
+        raise ValueError("b has no column to compare on; give it one, or leave out solves")
+    host = hardware.host if hardware else cost.CPU
+    return run_rivals(problem.digital_solver(), problem.request, host, entries)
 
 
 def _run_all(

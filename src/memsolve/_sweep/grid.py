@@ -5,24 +5,23 @@ import difflib
 import inspect
 import itertools
 from collections.abc import Callable, Collection, Iterable, Mapping, Set
-from dataclasses import fields, replace
+from dataclasses import fields, is_dataclass, replace
+from functools import cache, partial
 from typing import Any, TypeAlias
 
 import scipy.sparse as sp
 
+from memsolve._sealed import is_ours
 from memsolve.crossbar import (
     ComputationalMemory,
-    PCMCrossbar,
+    Device,
     PCMDevice,
     SlicedMemory,
     TiledMemory,
 )
-from memsolve.crossbar.internal import Device
 
 Point: TypeAlias = dict[str, Any]
 Factory: TypeAlias = Callable[..., ComputationalMemory]
-
-_CROSSBAR_KEYS = inspect.signature(PCMCrossbar.__init__).parameters.keys() - {"self", "rng"}
 
 
 def expand(grid: Any) -> list[Point]:
@@ -49,24 +48,32 @@ def choose_factory(memory: Any, points: list[Point], solve_options: Collection[s
             "memory must make a fresh memory for each run: pass a class, such as PCMCrossbar, or "
             f"a function of the grid's keys and rng, not {memory!r}"
         )
+    is_array = isinstance(memory, type) and is_ours(memory) and "device" in _arguments(memory)
     for point in points:
         if "rng" in point:
             raise ValueError("rng cannot be a grid key; use sweep's own rng= and repeats=")
-        if memory is PCMCrossbar:
-            _check_crossbar_keys(point, solve_options)
+        if is_array:
+            _check_array_keys(memory, point, solve_options)
         else:
             _check_call(memory, point)
-    return build_crossbar if memory is PCMCrossbar else memory
+    return partial(build_memory, memory) if is_array else memory
 
 
-def build_crossbar(
-    *, slices: int | None = None, tile_shape: tuple[int, int] | None = None, **settings: Any
+def build_memory(
+    kind: type,
+    /,
+    *,
+    slices: int | None = None,
+    tile_shape: tuple[int, int] | None = None,
+    **settings: Any,
 ) -> ComputationalMemory:
-    """Make a `PCMCrossbar` from its arguments and its device's, then slice and tile it."""
-    device_keys = settings.keys() - _CROSSBAR_KEYS - {"rng"}
-    if changes := {key: settings.pop(key) for key in device_keys}:
-        settings["device"] = replace(settings.get("device") or PCMDevice(), **changes)
-    memory: ComputationalMemory = PCMCrossbar(**settings)
+    """Make an array of devices from its arguments and its device's, then slice and tile it."""
+    if changes := {key: settings.pop(key) for key in settings.keys() - _arguments(kind)}:
+        device = settings.get("device")
+        if not isinstance(device, Device | None):
+            raise TypeError(f"device must be a device, such as PCMDevice(), not {device!r}")
+        settings["device"] = replace(PCMDevice() if device is None else device, **changes)
+    memory: ComputationalMemory = kind(**settings)
     if slices is not None:
         memory = SlicedMemory(memory, slices)
     return memory if tile_shape is None else TiledMemory(memory, tile_shape)
@@ -100,19 +107,27 @@ def _axis(key: str, values: Any) -> list[Any]:
     return axis
 
 
-def _check_crossbar_keys(point: Point, solve_options: Collection[str]) -> None:
+@cache
+def _arguments(kind: Any) -> frozenset[str]:
+    return frozenset(inspect.signature(kind.__init__).parameters) - {"self"}
+
+
+def _check_array_keys(kind: type, point: Point, solve_options: Collection[str]) -> None:
     given = point.get("device")
     device = type(given) if isinstance(given, Device) else PCMDevice
-    known = {*_CROSSBAR_KEYS, "slices", "tile_shape", *(field.name for field in fields(device))}
+    settings = (
+        [field.name for field in fields(device) if field.init] if is_dataclass(device) else []
+    )
+    known = {*_arguments(kind), "slices", "tile_shape", *settings} - {"rng"}
     for key in point:
-        if key in solve_options:
+        if key in solve_options and key not in known:
             raise ValueError(
                 f"grid key {key!r} is an option of the solve, and a grid varies only the memory. "
                 f"Pass {key}= to sweep, with one sweep for each value"
             )
         if key not in known:
             raise ValueError(
-                f"grid key {key!r} is no setting of PCMCrossbar or {device.__name__}. "
+                f"grid key {key!r} is no setting of {kind.__name__} or {device.__name__}. "
                 + suggest(key, known)
             )
 

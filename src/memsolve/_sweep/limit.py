@@ -96,7 +96,7 @@ def find_limit(
     Parameters
     ----------
     A, b
-        The system, as for `solve`.
+        The system, as for `solve`. If `A` is not square, or `damp` is given, as for `lstsq`.
     memory : callable
         Called as ``memory(value, rng)`` to make the memory of each run.
     good, bad : float
@@ -117,7 +117,7 @@ def find_limit(
     rng : int or numpy.random.Generator, optional
         One seed gives the same result on any executor.
     **solve_options
-        Options of `solve`, such as `rtol` and `band`, for all runs.
+        Options of `solve` or `lstsq`, such as `rtol` and `band`, for all runs.
 
     Returns
     -------

@@ -52,7 +52,7 @@ class Study(ABC):
 
 def outcome_of(solution: Solution) -> Outcome:
     outcome = {name: getattr(solution, name) for name in SOLUTION_COLUMNS}
-    return outcome | {"status": str(solution.status)}
+    return outcome | {"status": str(solution.status), "product_error": solution.product_error}
 
 
 def failure(error: BaseException) -> Outcome:

@@ -5,7 +5,7 @@ from typing import Any
 
 import numpy as np
 
-from memsolve._sweep.designs import COST_COLUMNS
+from memsolve._sweep.designs import COST_COLUMNS, DesignStudy
 from memsolve._sweep.grid import Point
 from memsolve._sweep.study import SOLUTION_COLUMNS, Outcome
 
@@ -14,22 +14,31 @@ _OUTCOME_COLUMNS = {
     "device_count": "Int64",
     **dict.fromkeys(COST_COLUMNS, "float64"),
     "error": "string",
+    "product_error": "float64",
 }
 
 
-def grid_keys(points: list[Point]) -> list[str]:
+def outcome_columns(*, has_gain: bool) -> dict[str, str]:
+    return _OUTCOME_COLUMNS | ({"gain": "float64"} if has_gain else {})
+
+
+def grid_keys(points: list[Point], dtypes: dict[str, str]) -> list[str]:
     keys = list(dict.fromkeys(key for point in points for key in point))
     for key in keys:
-        if key == "repeat" or key in _OUTCOME_COLUMNS:
+        if key == "repeat" or key in dtypes.keys() - {"product_error"}:
             raise ValueError(f"grid key {key!r} is also a column of the results; rename it")
     return keys
 
 
 def tabulate(
-    pd: ModuleType, keys: list[str], points: list[Point], repeats: int, outcomes: dict[int, Outcome]
+    pd: ModuleType,
+    keys: list[str],
+    dtypes: dict[str, str],
+    study: DesignStudy,
+    outcomes: dict[int, Outcome],
 ) -> Any:
     """Return a row for each outcome, in the grid's order, with the same dtypes whatever failed."""
-    numbers = sorted(outcomes)
+    numbers, points, repeats = sorted(outcomes), study.points, study.repeats
     columns = {}
     for key in keys:
         values = [points[number // repeats].get(key, np.nan) for number in numbers]
@@ -37,13 +46,15 @@ def tabulate(
         has_none = any(value is None for value in values)
         columns[key] = pd.Series(values, dtype=object if has_none else None)
     columns["repeat"] = pd.Series([number % repeats for number in numbers], dtype="int64")
-    for name, dtype in _OUTCOME_COLUMNS.items():
-        columns[name] = pd.Series([outcomes[number].get(name) for number in numbers], dtype=dtype)
+    for name, dtype in dtypes.items():
+        values = [outcomes[number].get(name) for number in numbers]
+        # A factory may well have a setting called product_error, which then keeps its column.
+        columns[f"measured_{name}" if name in keys else name] = pd.Series(values, dtype=dtype)
     return pd.DataFrame(columns).set_axis(numbers)
 
 
 def tabulate_trials(pd: ModuleType, outcomes: list[Outcome]) -> Any:
-    dtypes = {"value": None, "solved": "bool", **SOLUTION_COLUMNS}
+    dtypes = {"value": None, "solved": "bool", **SOLUTION_COLUMNS, "product_error": "float64"}
     return pd.DataFrame(
         {
             name: pd.Series([outcome.get(name) for outcome in outcomes], dtype=dtype)

@@ -8,7 +8,7 @@ from memsolve._checks import Array
 from memsolve._sweep.study import Outcome, Study, outcome_of
 from memsolve.crossbar import ComputationalMemory
 from memsolve.solvers import Status
-from memsolve.solvers.internal import engine_of
+from memsolve.solvers.internal import FitRequest, engine_of
 
 OVER_BUDGET = "over_budget"
 
@@ -34,7 +34,8 @@ class LimitStudy(Study):
         if run.is_probe:
             return {}
         engine, asked = engine_of(self.problem.solver(memory)), self.problem.request
-        before = engine.exact.products
+        is_fit = isinstance(asked, FitRequest)
+        before = engine.exact.products - (asked.products if isinstance(asked, FitRequest) else 0)
 
         def watch_budget(x: Array) -> None:
             if asked.callback:
@@ -42,9 +43,9 @@ class LimitStudy(Study):
             if engine.exact.products - before > self.max_products:
                 raise _OverBudgetError
 
-        # A refinement takes an exact product for each system, so for one system maxiter is enough.
+        # A callback makes the solver form x. With one product a refinement, maxiter is enough.
         request = replace(asked, maxiter=min(asked.maxiter, self.max_products))
-        if len(request.b) > 1:
+        if is_fit or len(request.b) > 1:
             request = replace(request, callback=watch_budget)
         try:
             outcome = outcome_of(engine.run(request))

@@ -8,7 +8,7 @@ from memsolve.solvers._least_squares.matrices import ExactRectangle
 from memsolve.solvers._least_squares.request import FitRequest, check_fit_request
 from memsolve.solvers._least_squares.solver import LeastSquares, lstsq
 from memsolve.solvers._request import Request, check_request
-from memsolve.solvers._setup.approximation import choose_source
+from memsolve.solvers._setup.approximation import choose_source, matrix_shaped_like
 from memsolve.solvers._setup.exact import ExactMatrix, is_operator, square
 from memsolve.solvers._solver import RTOL, Solver, solve
 from memsolve.solvers._vectors import safe_norms
@@ -39,6 +39,7 @@ __all__ = [
     "engine_of",
     "is_operator",
     "lstsq",
+    "matrix_shaped_like",
     "safe_norms",
     "solve",
     "square",
