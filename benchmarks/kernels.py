@@ -10,7 +10,7 @@ import scipy.sparse as sp
 from timing import race, report
 
 from memsolve import gallery
-from memsolve.crossbar import PCMCrossbar
+from memsolve.crossbar import Device, JoshiDevice, PCMCrossbar
 
 sys.path.append(str(Path(__file__).parents[1] / "tests"))
 from reference import ReferenceRead
@@ -53,13 +53,42 @@ def parallel(rng: np.random.Generator) -> None:
         scattered = sp.csr_array((rng.uniform(-1, 1, size * width), np.int32(places)))
         band = sp.diags_array([1.0] * width, offsets=range(width), shape=(size, size)).tocsr()
         for name, matrix in (("scattered", scattered), ("banded", band)):
-            compare(f"10⁶ {name} entries, {width} a row / SciPy CSR", matrix, x, "≤ 2×")
+            compare(f"10⁶ {name} entries, {width} a row / SciPy CSR", matrix, x, "≤ 1.2×")
+
+
+class OwnDevice(Device):
+    max_conductance = 25.0
+
+    def program(self, targets, rng):
+        return targets * rng.lognormal(0, 0.05, targets.shape)
+
+    def aged(self, conductances, targets, seconds, rng):
+        return conductances / (1 + rng.uniform(0, 0.01, targets.shape) * np.log1p(seconds))
+
+    def read_spread(self, conductances):
+        return 0.02 * np.sqrt(conductances)
+
+
+def devices_and_directions(rng: np.random.Generator) -> None:
+    A, x = rng.uniform(-1, 1, (2000, 2000)), rng.normal(size=2000)
+    for readout in ("parallel", "serial"):
+        own, joshi = (
+            PCMCrossbar(device, devices_per_element=1, readout=readout, age=3600, rng=0).program(A)
+            for device in (OwnDevice(), JoshiDevice())
+        )
+        tasks = (partial(multiply, x) for multiply in (joshi.matvec, joshi.rmatvec, own.matvec))
+        forward, transposed, own_time = race(*tasks, rounds=9)
+        report(f"transposed {readout} product, n = 2000 / forward", transposed, forward, "≤ 1.3×")
+        report(f"{readout} product on a user's Device / JoshiDevice", own_time, forward, "≤ 1.2×")
+        times = race(partial(joshi.program, A), partial(rng.standard_normal, A.size), rounds=9)
+        report(f"programming JoshiDevice, {readout} / as many normal draws", *times, "≤ 1×")
 
 
 def main() -> None:
     rng = np.random.default_rng(0)
     serial(rng)
     parallel(rng)
+    devices_and_directions(rng)
 
 
 if __name__ == "__main__":

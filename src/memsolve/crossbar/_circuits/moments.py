@@ -9,7 +9,8 @@ from numpy import float32
 
 from memsolve._checks import Array
 from memsolve.crossbar._circuits.buffers import aligned, aligned_zeros, row_runs, transposed_blocks
-from memsolve.crossbar._kernels import batches, parallel
+from memsolve.crossbar._circuits.periphery import Periphery
+from memsolve.crossbar._kernels import batches, parallel, sparse
 from memsolve.crossbar._kernels import transposed as spreading
 from memsolve.crossbar._kernels.cells import ReadModel
 from memsolve.crossbar._kernels.chunks import run_kernel
@@ -29,6 +30,16 @@ class Moments(ABC):
     def __init__(self, shape: tuple[int, int], storage: tuple[int, ...], model: ReadModel) -> None:
         self.means, self.variances = aligned_zeros(storage, float32), aligned_zeros(storage, "u2")
         self.shape, self.model = shape, model
+
+    def multiply(
+        self, vectors: Array, periphery: Periphery, noise: ReadNoise, transposed: bool
+    ) -> tuple[Array, int, int]:
+        """Return the products with a stack of vectors, and the inputs and outputs that clipped."""
+        inputs, scales, clipped_inputs = periphery.dac.convert_inputs(vectors)
+        currents = self.currents(inputs, noise, transposed=transposed)
+        gains = scales * periphery.gain / periphery.window
+        products, clipped_outputs = periphery.adc.convert_currents(currents, gains)
+        return products, clipped_inputs, clipped_outputs
 
     def currents(self, inputs: Array, noise: ReadNoise, *, transposed: bool = False) -> Array:
         """Return the noisy float32 current of each output line, for a stack of inputs."""
@@ -100,14 +111,30 @@ class SparseMoments(Moments):
         self._chunks = row_runs(row_starts, entries=_CHUNK_ENTRIES)
         self._blocks = self._chunks[transposed_blocks(len(self._chunks) - 1, len(columns), width)]
 
-    def currents(self, inputs: Array, noise: ReadNoise, *, transposed: bool = False) -> Array:
-        if transposed or len(inputs) >= _PANELS_FROM:
-            return super().currents(inputs, noise, transposed=transposed)
-        drives = np.empty((*inputs.shape, 2), float32)
-        parallel.fill_drives(self.model, inputs.reshape(-1), drives.reshape(-1))
-        currents = np.empty((len(inputs), self.shape[0]), float32)
-        self._run(parallel.read_sparse, self._chunks, len(inputs), drives, noise, currents)
-        return currents
+    def multiply(
+        self, vectors: Array, periphery: Periphery, noise: ReadNoise, transposed: bool
+    ) -> tuple[Array, int, int]:
+        if transposed or len(vectors) >= _PANELS_FROM:
+            return super().multiply(vectors, periphery, noise, transposed)
+        (rows, columns), chunks = self.shape, len(self._chunks) - 1
+        dac, adc, gain, window = periphery
+        products, clipped = np.empty((len(vectors), rows)), np.zeros(2, np.int64)
+        for index, (vector, product) in enumerate(zip(vectors, products, strict=True)):
+            scratch = sparse.Scratch(
+                np.zeros(chunks),
+                np.empty((columns, 2), float32),
+                np.empty(rows, float32),
+                np.zeros(chunks, float32),
+            )
+            run_kernel(
+                sparse.multiply,
+                sparse.PHASES * chunks,
+                self.means.size,
+                *(self._chunks, self._matrix, self.model, dac.signed_terms, adc.signed_terms),
+                *(gain, window, noise._replace(operation=noise.operation + index)),
+                *(vector, scratch, product, clipped),
+            )
+        return products, int(clipped[0]), int(clipped[1])
 
     def sums(self, inputs: Array, *, transposed: bool = False) -> Array:
         count = len(inputs)

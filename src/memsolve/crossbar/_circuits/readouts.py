@@ -4,20 +4,20 @@ import math
 from abc import ABC, abstractmethod
 from collections import Counter
 from dataclasses import dataclass
-from typing import Any, NamedTuple
+from typing import Any
 
 import numpy as np
 from numpy import float32
 
 from memsolve._checks import Array
 from memsolve.crossbar._circuits.array import DeviceArray
-from memsolve.crossbar._circuits.buffers import aligned, row_runs, transposed_blocks
+from memsolve.crossbar._circuits.buffers import row_runs, transposed_blocks
 from memsolve.crossbar._circuits.moments import DenseMoments, Moments, SparseMoments
+from memsolve.crossbar._circuits.periphery import Converter, Periphery
 from memsolve.crossbar._devices.base import Device
 from memsolve.crossbar._kernels import parallel
 from memsolve.crossbar._kernels.cells import SLOPE_UNIT, ReadModel
 from memsolve.crossbar._kernels.chunks import run_kernel
-from memsolve.crossbar._kernels.converters import convert_currents, convert_inputs
 from memsolve.crossbar._kernels.serial import SerialConverter, read_serially
 from memsolve.crossbar._noise import NoiseStream
 
@@ -25,31 +25,9 @@ READ_CYCLE = 1e-6  # s
 _NO_LIMIT = 1e30
 
 
-class Converter(NamedTuple):
-    """A DAC or an ADC. None means unrounded, and a range that suits the signal."""
-
-    bits: int | None
-    full_scale: float | None
-
-    @property
-    def signed_terms(self) -> tuple[float, float]:
-        """The full scale and the levels on either side of zero, with 0 for None."""
-        return self.full_scale or 0.0, 2.0 ** (self.bits - 1) - 1 if self.bits else 0.0
-
-    def convert_inputs(self, vectors: Array) -> tuple[Array, Array, int]:
-        """Return vectors in units of their full scales, those scales, and the clip count."""
-        out, scales = aligned(vectors.shape, float32), np.empty(len(vectors))
-        return out, scales, convert_inputs(vectors, *self.signed_terms, out, scales)
-
-    def convert_currents(self, currents: Array, gains: Array) -> tuple[Array, int]:
-        """Return a stack of converted currents, each times its gain, and the clip count."""
-        out = np.empty(currents.shape)
-        return out, convert_currents(currents, *self.signed_terms, gains, out)
-
-
 @dataclass(eq=False)
 class Readout(ABC):
-    """Multiplies an array with inputs in [-1, 1]. It holds nothing but derived data."""
+    """Multiplies an array with vectors. It holds nothing but derived data."""
 
     array: DeviceArray
     device: Device
@@ -72,14 +50,15 @@ class Readout(ABC):
     @abstractmethod
     def read(
         self,
-        inputs: Array,
-        gains: Array,
+        vectors: Array,
+        dac: Converter,
+        gain: float,
         clock: float,
         stream: NoiseStream,
         tally: Counter[str],
         transposed: bool = False,
     ) -> Array:
-        """Return gain·Σ G·input, with G in µS, for each row of `inputs` and its gain."""
+        """Return gain·Σ G·input, with G in µS, for each row of `vectors`."""
 
     def log_age(self, clock: float) -> float:
         return float(self.device._log_age(clock))
@@ -117,14 +96,16 @@ class SerialReadout(Readout):
 
     def read(
         self,
-        inputs: Array,
-        gains: Array,
+        vectors: Array,
+        dac: Converter,
+        gain: float,
         clock: float,
         stream: NoiseStream,
         tally: Counter[str],
         transposed: bool = False,
     ) -> Array:
-        array, count = self.array, len(inputs)
+        array, count = self.array, len(vectors)
+        inputs, scales, clipped_inputs = dac.convert_inputs(vectors)
         times = clock + self.duration * np.arange(count)
         blocks, clipped = self._blocks[transposed], np.zeros(1, np.int64)
         shape = (len(blocks) - 1, array.column_count) if transposed else (1, array.row_count)
@@ -142,8 +123,9 @@ class SerialReadout(Readout):
         reads = self._phases * array.device_count * count
         for event in ("device_reads", "read_cycles", "input_conversions", "output_conversions"):
             tally[event] += reads
+        tally["clipped_inputs"] += clipped_inputs
         tally["clipped_outputs"] += int(clipped[0])
-        return sums.sum(axis=1) * (gains * self._step_conductance)[:, None]
+        return sums.sum(axis=1) * (scales * gain * self._step_conductance)[:, None]
 
 
 class ParallelReadout(Readout):
@@ -179,25 +161,26 @@ class ParallelReadout(Readout):
 
     def read(
         self,
-        inputs: Array,
-        gains: Array,
+        vectors: Array,
+        dac: Converter,
+        gain: float,
         clock: float,
         stream: NoiseStream,
         tally: Counter[str],
         transposed: bool = False,
     ) -> Array:
-        array, count = self.array, len(inputs)
+        array, count = self.array, len(vectors)
         self._settle(self.log_age(clock))
         growth = float(self.device._noise_growth(clock))
         noise = parallel.ReadNoise(growth, stream.seed, stream.advance(count))
-        currents = self._moments.currents(inputs, noise, transposed=transposed)
-        gains = gains / (self._curve.top - self._curve.bottom)
-        outputs, clipped = self.adc.convert_currents(currents, gains)
+        periphery = Periphery(dac, self.adc, gain, self._curve.top - self._curve.bottom)
+        outputs, *clipped = self._moments.multiply(vectors, periphery, noise, transposed)
         tally["device_reads"] += self._phases * array.device_count * count
         tally["read_cycles"] += self._phases * count
-        tally["input_conversions"] += inputs.size
+        tally["input_conversions"] += vectors.size
         tally["output_conversions"] += outputs.size
-        tally["clipped_outputs"] += clipped
+        tally["clipped_inputs"] += clipped[0]
+        tally["clipped_outputs"] += clipped[1]
         return outputs
 
     def _settle(self, log_age: float) -> None:

@@ -57,6 +57,34 @@ def next_chunk(queue: Queue, last: int) -> int:
 
 
 @inline
+def begin_phases(queue: Queue) -> None:
+    """Start a kernel that goes over its chunks several times. It was run with their total."""
+    if queue[3] == 0:
+        fetch_add(queue[2], 0, 1)
+
+
+@inline
+def next_in_phase(queue: Queue, phase: int, chunks: int, last: int) -> int:
+    """Finish `last`, unless it is -1, and claim another. Return -1 once the phase is complete."""
+    claims, counters, _, home = queue
+    if last >= 0:
+        fetch_add(counters, _FINISHED, 1)
+    start = last if last >= 0 else home * chunks // len(claims)
+    for ahead in range(chunks):
+        place = phase * chunks + (start + ahead) % chunks
+        if claims[place] == 0 and fetch_add(claims, place, 1) == 0:
+            return place - phase * chunks
+    while fetch_add(counters, _FINISHED, 0) < (phase + 1) * chunks:
+        yield_core()
+    return -1
+
+
+@inline
+def end_phases(queue: Queue) -> None:
+    _claim(queue, 0)  # none is left, so a helper lingers
+
+
+@inline
 def _claim(queue: Queue, start: int) -> int:
     claims, counters, launches, home = queue
     for ahead in range(len(claims)):

@@ -38,9 +38,12 @@ class _Disabled:
         )
 
 
-def scalar_kernel(function: Callable[..., Any]) -> Any:
-    """Compile a kernel whose sums keep their order, because gathering vectors would be slower."""
-    return kernel(function, fastmath={"contract"})
+def ordered_kernel(function: Callable[..., Any]) -> Any:
+    """Compile a kernel that reordering would slow down.
+
+    It would gather scattered sums into vectors, and turn a product with 1/x into a division.
+    """
+    return kernel(function, fastmath=_OPTIONS["fastmath"] - {"reassoc"})
 
 
 def overflowing_kernel(function: Callable[..., Any]) -> Any:

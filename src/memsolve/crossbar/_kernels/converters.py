@@ -8,7 +8,7 @@ import numpy as np
 from numpy import float32, int32
 
 from memsolve._checks import Array
-from memsolve.crossbar._kernels.compiler import inline, kernel
+from memsolve.crossbar._kernels.compiler import inline, kernel, ordered_kernel
 from memsolve.crossbar._kernels.intrinsics import (
     bits_of_double,
     bits_of_float,
@@ -16,27 +16,22 @@ from memsolve.crossbar._kernels.intrinsics import (
     float_from_bits,
 )
 
-_TINY = float(np.finfo(np.float64).tiny)
+TINY = float(np.finfo(np.float64).tiny)
 
 
-@kernel
+@ordered_kernel
 def convert_inputs(
     vectors: Array, full_scale: float, levels: float, out: Array, scales: Array
 ) -> int:
     """Map vectors to [-1, 1], so that ``out * scales[:, None]`` are the converted values."""
     clipped = 0
     for vector in range(len(vectors)):
-        source, target = vectors[vector], out[vector]
-        peak = 0  # magnitudes order like their bit patterns, and an integer maximum vectorises
+        peak = largest_input(vectors[vector])
+        scales[vector] = scale = full_scale if full_scale > 0 else peak
+        clipped += count_clipped(vectors[vector], scale, peak)
+        source, target, gain = vectors[vector], out[vector], 1 / max(scale, TINY)
         for i in range(len(source)):
-            peak = max(peak, bits_of_double(abs(source[i])))
-        scales[vector] = scale = full_scale if full_scale > 0 else double_from_bits(peak)
-        gain = 1 / max(scale, _TINY)
-        if double_from_bits(peak) > scale:
-            for i in range(len(source)):
-                clipped += abs(source[i]) > scale
-        for i in range(len(source)):
-            target[i] = _round(float32(min(max(source[i] * gain, -1.0), 1.0)), float32(levels))
+            target[i] = converted_input(source[i] * gain, levels)
     return clipped
 
 
@@ -47,19 +42,49 @@ def convert_currents(
     """Convert the current of each wire, and apply its vector's gain."""
     clipped = 0
     for vector in range(len(out)):
-        source, target = currents[vector], out[vector]
-        peak = int32(0)
-        for i in range(len(source)):
-            peak = max(peak, bits_of_float(abs(source[i])))
-        scale = float32(full_scale) if full_scale > 0 else float_from_bits(peak)
-        to_unit, from_unit = float32(1) / max(scale, float32(1e-37)), scale * gains[vector]
-        if float_from_bits(peak) > scale:
-            for i in range(len(source)):
-                clipped += abs(source[i]) > scale
-        for i in range(len(source)):
-            unit = min(max(source[i] * to_unit, float32(-1)), float32(1))
-            target[i] = from_unit * _round(unit, float32(levels))
+        peak = largest_current(currents[vector])
+        scale = float32(full_scale) if full_scale > 0 else peak
+        clipped += count_clipped(currents[vector], scale, peak)
+        fill_outputs(currents[vector], scale, levels, gains[vector], out[vector])
     return clipped
+
+
+@inline
+def largest_input(values: Array) -> float:
+    peak = 0  # magnitudes order like their bit patterns, and an integer maximum vectorises
+    for i in range(len(values)):
+        peak = max(peak, bits_of_double(abs(values[i])))
+    return double_from_bits(peak)
+
+
+@inline
+def largest_current(currents: Array) -> float32:
+    peak = int32(0)
+    for i in range(len(currents)):
+        peak = max(peak, bits_of_float(abs(currents[i])))
+    return float_from_bits(peak)
+
+
+@inline
+def count_clipped(values: Array, scale: float, peak: float) -> int:
+    clipped = 0
+    if peak > scale:
+        for i in range(len(values)):
+            clipped += abs(values[i]) > scale
+    return clipped
+
+
+@inline
+def converted_input(share: float, levels: float) -> float32:
+    return _round(float32(min(max(share, -1.0), 1.0)), float32(levels))
+
+
+@inline
+def fill_outputs(currents: Array, scale: float32, levels: float, gain: float, out: Array) -> None:
+    to_unit, from_unit = float32(1) / max(scale, float32(1e-37)), scale * gain
+    for i in range(len(currents)):
+        unit = min(max(currents[i] * to_unit, float32(-1)), float32(1))
+        out[i] = from_unit * _round(unit, float32(levels))
 
 
 @inline

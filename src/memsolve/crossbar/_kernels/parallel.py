@@ -15,18 +15,10 @@ from memsolve.crossbar._kernels.cells import TRAIT_UNIT, Cells, ReadModel, drift
 from memsolve.crossbar._kernels.chunks import Queue, first_chunk, next_chunk
 from memsolve.crossbar._kernels.compiler import inline, kernel
 from memsolve.crossbar._kernels.fastmath import normal_pair, stream_key
-from memsolve.crossbar._kernels.intrinsics import (
-    add_moments,
-    bits_of_float,
-    float_from_bits,
-    load_pair,
-    split_pair,
-    zero_pair,
-)
+from memsolve.crossbar._kernels.intrinsics import bits_of_float, float_from_bits
 
 #: Rows that dense kernels sum at once. Dense moments are padded to a multiple.
 TILE_ROWS = 6
-_NOISE_BATCH = 512
 _Pair = tuple[float32, float32]
 
 
@@ -139,59 +131,17 @@ def sum_dense(
 
 
 @kernel
-def fill_drives(model: ReadModel, inputs: Array, drives: Array) -> None:
-    """Put each input beside its power, so that one scattered load fetches both."""
-    for i in range(len(inputs)):
-        drives[2 * i], drives[2 * i + 1] = inputs[i], drive_power(model, inputs[i])
-
-
-@kernel
-def read_sparse(
-    queue: Queue,
-    chunk_rows: Array,
-    row_starts: Array,
-    columns: Array,
-    means: Array,
-    variances: Array,
-    drives: Array,
-    noise: ReadNoise,
-    currents: Array,
-) -> None:
-    """Fill ``currents[vector, row]``, from moments in the order of the sparsity pattern.
-
-    With few entries in a row, drawing its noise is a large share of the work, so threads do both.
-    """
-    spreads = np.empty(_NOISE_BATCH, float32)
-    chunk = first_chunk(queue)
-    while chunk >= 0:
-        for vector in range(len(drives)):
-            drive, entry = drives[vector], np.uint64(row_starts[chunk_rows[chunk]])
-            for first in range(chunk_rows[chunk], chunk_rows[chunk + 1], _NOISE_BATCH):
-                out = currents[vector, first : min(first + _NOISE_BATCH, chunk_rows[chunk + 1])]
-                ends = row_starts[first + 1 :]
-                for row in range(len(out)):
-                    total, end = zero_pair(), np.uint64(ends[row])
-                    while entry < end:
-                        pair = load_pair(drive, columns[entry])
-                        total = add_moments(total, means[entry], variances[entry], pair)
-                        entry += np.uint64(1)
-                    out[row], spreads[row] = split_pair(total)
-                _disturb(out, spreads, noise, vector, first)
-        chunk = next_chunk(queue, chunk)
-
-
-@kernel
 def draw_currents(sums: Array, noise: ReadNoise, currents: Array) -> None:
     """Draw each line's current from its mean and its variance."""
     for vector in range(len(currents)):
         out, means = currents[vector], sums[vector, 0]
         for i in range(len(out)):
             out[i] = means[i]
-        _disturb(out, sums[vector, 1], noise, vector, 0)
+        disturb(out, sums[vector, 1], noise, vector, 0)
 
 
 @inline
-def _disturb(currents: Array, variances: Array, noise: ReadNoise, vector: int, first: int) -> None:
+def disturb(currents: Array, variances: Array, noise: ReadNoise, vector: int, first: int) -> None:
     key, growth = stream_key(noise.seed, noise.operation + vector, 0), float32(noise.growth)
     for i in range(len(currents)):
         currents[i] += growth * np.sqrt(variances[i]) * normal_pair(key, first + i)[0]

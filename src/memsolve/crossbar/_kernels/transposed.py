@@ -10,7 +10,7 @@ from numpy import float32
 from memsolve._checks import Array
 from memsolve.crossbar._kernels.cells import ReadModel
 from memsolve.crossbar._kernels.chunks import Queue, first_chunk, next_chunk
-from memsolve.crossbar._kernels.compiler import inline, kernel, scalar_kernel
+from memsolve.crossbar._kernels.compiler import inline, kernel, ordered_kernel
 from memsolve.crossbar._kernels.parallel import TILE_ROWS, drive_power, widen
 
 
@@ -53,7 +53,7 @@ def spread_dense(
         block = next_chunk(queue, block)
 
 
-@scalar_kernel
+@ordered_kernel
 def spread_sparse(
     queue: Queue,
     block_rows: Array,

@@ -22,7 +22,8 @@ from memsolve.crossbar._circuits.array import (
     relaxed,
 )
 from memsolve.crossbar._circuits.calibration import Gains, Monitor
-from memsolve.crossbar._circuits.readouts import READ_CYCLE, READOUTS, Converter, Readout
+from memsolve.crossbar._circuits.periphery import Converter
+from memsolve.crossbar._circuits.readouts import READ_CYCLE, READOUTS, Readout
 from memsolve.crossbar._devices.base import Device
 from memsolve.crossbar._devices.partial import PartialDevice
 from memsolve.crossbar._devices.pcm import PCMDevice
@@ -261,23 +262,22 @@ class PCMCrossbar(Summarised, SavableMemory, kind="crossbar"):
         if self._settings.readout == "serial" and is_split:
             halves = np.array_split(block, 2, axis=1)
             return np.hstack([self._convert_and_read(h, transposed=transposed) for h in halves])
-        inputs, scales, clipped = self._dac.convert_inputs(np.ascontiguousarray(block.T))
-        self._tally["clipped_inputs"] += clipped
-        products = self._read(self._readout, inputs, scales, self._tally, transposed)
+        vectors = np.ascontiguousarray(block.T)
+        products = self._read(self._readout, vectors, self._dac, self._tally, transposed)
         if self._products_take_time:
-            self._clock += self._readout.duration * len(inputs)
+            self._clock += self._readout.duration * len(vectors)
         return products.T
 
     def _read(
         self,
         readout: Readout,
-        inputs: Array,
-        scales: Array,
+        vectors: Array,
+        dac: Converter,
         tally: Counter[str],
         transposed: bool = False,
     ) -> Array:
-        gains = scales * (readout.array.unit / (self._gains.drift * self._gains.programming))
-        return readout.read(inputs, gains, self._now, self._stream, tally, transposed)
+        gain = readout.array.unit / (self._gains.drift * self._gains.programming)
+        return readout.read(vectors, dac, gain, self._now, self._stream, tally, transposed)
 
     @property
     def _now(self) -> float:
@@ -306,7 +306,7 @@ class PCMCrossbar(Summarised, SavableMemory, kind="crossbar"):
         wires, inputs = np.arange(entries + 1, dtype=np.int64), np.zeros(entries, "u4")
         alone = replace(array, column_count=1, row_starts=wires, columns=inputs)
         readout = type(self._readout)(alone, self._device, Converter(self._adc.bits, None))
-        values = self._read(readout, np.ones((1, 1), np.float32), np.ones(1), events)[0]
+        values = self._read(readout, np.ones((1, 1)), Converter(None, None), events)[0]
         if self._settings.readout == "parallel":
             driven = np.count_nonzero(np.bincount(array.columns))
             events["read_cycles"] *= int(driven)

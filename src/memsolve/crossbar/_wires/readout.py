@@ -8,7 +8,8 @@ from scipy.linalg import hadamard
 
 from memsolve._checks import Array
 from memsolve._threads import single_threaded_blas
-from memsolve.crossbar._circuits.readouts import READ_CYCLE, Converter
+from memsolve.crossbar._circuits.periphery import Converter
+from memsolve.crossbar._circuits.readouts import READ_CYCLE
 from memsolve.crossbar._kernels.parallel import ReadNoise
 from memsolve.crossbar._noise import Channel, NoiseStream
 from memsolve.crossbar._wires.circuit import Circuit
