@@ -8,21 +8,28 @@ import pytest
 
 import memsolve
 from memsolve.crossbar import (
+    DatasheetDevice,
     HermesDevice,
     JoshiDevice,
     PCMCrossbar,
     PCMDevice,
     SlicedMemory,
     TiledMemory,
+    WanDevice,
     fit_device,
 )
 
 A, V = np.random.default_rng(0).uniform(-1, 1, (30, 30)), np.linspace(-1, 1, 30)
 RAMP = np.linspace(0, 40, 400)
-DEVICES = [PCMDevice(), JoshiDevice(), HermesDevice(drift_exponent=0.02, drift_spread=0.01)]
-DEVICES.append(
-    fit_device(RAMP, RAMP / 2 + np.sin(9 * RAMP), drift_exponent=0.02, drift_spread=0.01)
-)
+DRIFT = {"drift_exponent": 0.02, "drift_spread": 0.01}
+DEVICES = [
+    PCMDevice(),
+    JoshiDevice(),
+    HermesDevice(**DRIFT),
+    WanDevice(),
+    DatasheetDevice(**DRIFT),
+    fit_device(RAMP, RAMP / 2 + np.sin(9 * RAMP), **DRIFT),
+]
 
 DEVICE_CHANGES = {
     "stuck_at_set": 0.01,
@@ -44,6 +51,10 @@ DEVICE_CHANGES = {
     "programming_scale": 2,
     "drift_scale": 0.5,
     "read_noise_scale": 2,
+    "min_conductance": 1,
+    "levels": 8,
+    "programming_error": 2,
+    "times": np.tile([1, 1000], 200),
     "targets": RAMP**2 / 40,
     "readings": RAMP / 2 + np.cos(9 * RAMP),
 }
@@ -101,6 +112,8 @@ def test_each_crossbar_setting_changes_the_output(readout, name, value):
     ids=lambda value: value if isinstance(value, str) else type(value).__name__,
 )
 def test_each_device_setting_changes_the_output(readout, device, name):
+    if isinstance(device, HermesDevice) and name == "drift_scale":
+        device = HermesDevice()  # its published drift excludes one of the user's
     changed = replace(device, **{name: DEVICE_CHANGES[name]})
     assert_differ(*(output(build(device=d, readout=readout)) for d in (device, changed)))
 
