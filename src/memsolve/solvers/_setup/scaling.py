@@ -1,6 +1,6 @@
 """The scalings of a matrix, and its split into a digital diagonal and an analog rest."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
 from typing import NamedTuple
 
 import numpy as np
@@ -19,6 +19,7 @@ from memsolve.solvers._system import Scaling
 
 _MOST_SWEEPS = 40
 _SAME_ORDER = slice(None)
+_STRIPE_ENTRIES = 1 << 15  # of a dense matrix; few enough to stay in the cache
 
 
 class Split(NamedTuple):
@@ -76,6 +77,9 @@ def split_auto(matrix: Matrix) -> Split:
     Rows are reordered only if that leaves larger entries on the diagonal, so a definite
     Hermitian matrix stays Hermitian. A matrix whose factors would overflow is left unscaled.
     """
+    definite, spent = _split_definite(matrix)
+    if definite is not None:
+        return definite
     scaling, rest, passes = _equilibrate(matrix, _SAME_ORDER)
     peaks = row_peaks(rest)
     if not (matrix.diagonal().all() and peaks.max() <= 1 + 1e-12):
@@ -90,7 +94,7 @@ def split_auto(matrix: Matrix) -> Split:
     peaks[peaks < 1e-300] = 1
     rest = scale_entries(rest, 1 / peaks)
     ones = 1.0 if diagonal.all() else np.where(diagonal != 0, 1.0, 0.0)
-    split = Split(scaling, ones, peaks, rest, is_hermitian, (passes + 3) * matrix.size)
+    split = Split(scaling, ones, peaks, rest, is_hermitian, spent + (passes + 3) * matrix.size)
     return split if split.is_finite else split_none(matrix)
 
 
@@ -122,6 +126,40 @@ def split_inverse(inverse: Matrix, matrix: Matrix | None, scaling: str) -> Split
     rest = scale_entries(rest, 1 / peaks)
     split = Split(factors, 0.0, peaks, rest, False, operations + 4 * inverse.size)
     return split if split.is_finite else split_inverse(inverse, None, "none")
+
+
+def _split_definite(matrix: Matrix) -> tuple[Split | None, int]:
+    """Do the work of `split_auto` in three passes, for a dense matrix that may be definite.
+
+    With the diagonal divided out of both sides, a Hermitian matrix is balanced already. One pass
+    compares its triangles, one reads it in stripes that are scaled in the cache, and one writes
+    the rest. For any other matrix, return None. The operations spent are returned too.
+    """
+    diagonal = matrix.diagonal()
+    sizes = diagonal.real * (sign := np.sign(diagonal[0].real))
+    if sp.issparse(matrix) or not (sizes > 1e-300).all():
+        return None, 0
+    columns, spent = 1 / np.sqrt(sizes), 0
+    for stripe, difference in _asymmetries(matrix):
+        spent += 2 * difference.size
+        if not (row_peaks(difference * columns[stripe.start :]) * columns[stripe] <= 1e-10).all():
+            return None, spent
+
+    rest, peaks = np.empty(matrix.shape, matrix.dtype), np.empty(len(sizes))
+    height = max(1, _STRIPE_ENTRIES // len(sizes))
+    for stripe in (slice(start, start + height) for start in range(0, len(sizes), height)):
+        rows = np.multiply(matrix[stripe], columns, out=rest[stripe])
+        np.fill_diagonal(rows[:, stripe], 0)
+        largest = row_peaks(rows)
+        largest = np.where(largest > 1e-300, largest, np.sqrt(sizes[stripe]))
+        rows *= (sign / largest)[:, None]
+        peaks[stripe] = largest * columns[stripe]
+    spent += 2 * matrix.size
+    if not peaks.max() <= 1 + 1e-12:  # it is indefinite, and another order of rows may be better
+        return None, spent
+    return Split(
+        Scaling(sign * columns, columns, _SAME_ORDER), 1.0, peaks, rest, True, spent
+    ), spent
 
 
 def _equilibrate(matrix: Matrix, order: Array | slice) -> tuple[Scaling, Matrix, int]:
@@ -171,7 +209,10 @@ def _balance(magnitudes: Matrix, sizes: Array) -> tuple[Array, int]:
 def _is_hermitian(matrix: Matrix, size: float) -> bool:
     if sp.issparse(matrix):
         return largest_magnitude(abs(matrix - matrix.T.conj(copy=False))) <= 1e-10 * size
-    # In stripes, which stay in the cache and end early.
-    stripes = (slice(start, start + 64) for start in range(0, len(matrix), 64))
-    differences = (matrix[s, s.start :] - matrix[s.start :, s].T.conj() for s in stripes)
-    return all(np.abs(difference).max() <= 1e-10 * size for difference in differences)
+    return all(np.abs(difference).max() <= 1e-10 * size for _, difference in _asymmetries(matrix))
+
+
+def _asymmetries(matrix: Array) -> Iterator[tuple[slice, Array]]:
+    """Yield the upper triangle of A − Aᴴ in stripes, so that a check can end early."""
+    for stripe in (slice(start, start + 16) for start in range(0, len(matrix), 16)):
+        yield stripe, matrix[stripe, stripe.start :] - matrix[stripe.start :, stripe].T.conj()
