@@ -1,14 +1,16 @@
-"""Measure how much faster a sweep runs on two one-thread workers than on one.
+"""Time one sweep on processes, threads and Dask, with one and two one-thread workers.
 
-python benchmarks/sweep.py [--only processes|threads|dask] [--rounds 3] [--repeats 5]
+python benchmarks/sweep.py [--only processes dask] [--workers 1 2] [--rounds 3] [--repeats 5]
 """
 
 import argparse
 import multiprocessing
+import os
 import statistics
 import time
 from concurrent.futures import ProcessPoolExecutor, ThreadPoolExecutor
 from contextlib import ExitStack
+from unittest.mock import patch
 
 import numpy as np
 import psutil
@@ -45,38 +47,51 @@ def cpu_seconds() -> float:
     return sum(sum(process.cpu_times()[:2]) for process in family)
 
 
-def compare(kind: str, rounds: int, repeats: int) -> None:
+def measure(kinds: list[str], workers: int, rounds: int, repeats: int) -> dict[str, list[float]]:
+    """Return the seconds of each round on each kind of executor. The kinds take turns."""
     A, b = memsolve.gallery.model_covariance(SIZE), np.ones(SIZE)
-    seconds, cores, tables = {1: [], 2: []}, {1: [], 2: []}, {}
-    with ExitStack() as stack:
-        executors = {workers: EXECUTORS[kind](stack, workers) for workers in seconds}
-        for executor in executors.values():  # imports and kernel loading are not timed
-            memsolve.sweep(A, b, {}, repeats=6, executor=executor)
-        for _ in range(rounds):
-            for workers, executor in executors.items():
+    seconds, cpu, tables = {kind: [] for kind in kinds}, {kind: [] for kind in kinds}, []
+    for _ in range(rounds):
+        for kind in kinds:
+            # One at a time, since an idle Dask cluster would take CPU time from the others.
+            with ExitStack() as stack:
+                stack.enter_context(patch.dict(os.environ))  # which Dask changes
+                executor = EXECUTORS[kind](stack, workers)
+                memsolve.sweep(A, b, {}, repeats=6, executor=executor)  # loads the kernels
                 start, cpu_start = time.perf_counter(), cpu_seconds()
-                tables[workers] = memsolve.sweep(
-                    A, b, GRID, repeats=repeats, executor=executor, rng=0
-                )
-                seconds[workers].append(time.perf_counter() - start)
-                cores[workers].append((cpu_seconds() - cpu_start) / seconds[workers][-1])
-    assert_frame_equal(tables[1], tables[2], check_exact=True)
-    print(f"{kind}: {len(tables[1])} runs on {SIZE} equations, medians of {rounds} rounds")
-    for workers in seconds:
-        elapsed, busy = (statistics.median(values[workers]) for values in (seconds, cores))
-        print(f"  {workers} worker(s)  {elapsed:5.1f} s  {busy:.2f} cores busy")
-    ratios = np.divide(seconds[1], seconds[2])
-    print(f"  speed-up     {np.median(ratios):.2f}× ({ratios.min():.2f}–{ratios.max():.2f})")
+                tables.append(memsolve.sweep(A, b, GRID, repeats=repeats, executor=executor, rng=0))
+                seconds[kind].append(time.perf_counter() - start)
+                cpu[kind].append(cpu_seconds() - cpu_start)
+            assert_frame_equal(tables[0], tables[-1], check_exact=True)
+    print(f"{workers} worker(s): {len(tables[0])} runs on {SIZE} equations, {rounds} rounds")
+    for kind in kinds:
+        elapsed, used = statistics.median(seconds[kind]), statistics.median(cpu[kind])
+        print(f"  {kind:<10}{elapsed:5.1f} s, with {used:.1f} s of CPU time")
+    if {"dask", "processes"} <= set(kinds):
+        print(f"  Dask over processes: {ratio(seconds['dask'], seconds['processes'])}")
+    return seconds
+
+
+def ratio(numerators: list[float], denominators: list[float]) -> str:
+    ratios = np.divide(numerators, denominators)
+    return f"{np.median(ratios):.2f}× ({ratios.min():.2f}–{ratios.max():.2f})"
 
 
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__.splitlines()[0])
-    parser.add_argument("--only", choices=EXECUTORS)
+    parser.add_argument("--only", choices=EXECUTORS, nargs="+", default=list(EXECUTORS))
+    parser.add_argument("--workers", type=int, nargs="+", default=[1, 2])
     parser.add_argument("--rounds", type=int, default=3)
     parser.add_argument("--repeats", type=int, default=5)
     options = parser.parse_args()
-    for kind in [options.only] if options.only else EXECUTORS:
-        compare(kind, options.rounds, options.repeats)
+    first, *others = (
+        measure(options.only, workers, options.rounds, options.repeats)
+        for workers in options.workers
+    )
+    for workers, seconds in zip(options.workers[1:], others, strict=True):
+        print(f"Speed-up from {options.workers[0]} to {workers} workers")
+        for kind in options.only:
+            print(f"  {kind:<10}{ratio(first[kind], seconds[kind])}")
 
 
 if __name__ == "__main__":

@@ -4,6 +4,7 @@ Work is cut into chunks that do not depend on the thread count, and so neither d
 """
 
 import os
+import threading
 from collections.abc import Callable, Iterator
 from concurrent.futures import Future, ThreadPoolExecutor
 from contextlib import ExitStack, contextmanager, suppress
@@ -44,11 +45,17 @@ def thread_limit(count: int) -> Iterator[None]:
 def single_threaded_blas() -> Iterator[None]:
     """Keep BLAS on one thread: its sums would vary with the count, and its pool fight ours."""
     guard = _blas_guard()
+    if getattr(guard.this_thread, "is_user", False):  # spares two waits for the keeper
+        with guard.limit():
+            yield
+        return
     try:
+        guard.this_thread.is_user = True
         guard.count_user(+1)
         with guard.limit():  # for libraries whose limit is per thread
             yield
     finally:
+        guard.this_thread.is_user = False
         guard.count_user(-1)
 
 
@@ -102,6 +109,7 @@ class _BlasGuard:
         self._keeper = ThreadPoolExecutor(1, thread_name_prefix="memsolve-blas")
         self._held = ExitStack()
         self._users = 0
+        self.this_thread = threading.local()
         self._process = os.getpid()
         #: Each library with its thread count from before the limit, while that holds.
         self._counts: list[tuple[Any, int]] = []

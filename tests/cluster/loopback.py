@@ -3,11 +3,29 @@
 import os
 import signal
 from contextlib import contextmanager
+from pathlib import Path
 from unittest.mock import patch
 
+import dask
 from distributed import Client, LocalCluster
+from distributed.utils import get_mp_context
 
 from memsolve._threads import available_threads
+
+_QUICK = {
+    # Workers are forked from a process that has done the slow imports, so they restart at once.
+    "distributed.worker.multiprocessing-method": "forkserver" if os.name == "posix" else "spawn",
+    "distributed.worker.profile.enabled": False,
+    "distributed.admin.tick.interval": "500ms",
+}
+
+
+def _preload():
+    context = get_mp_context()  # which sets Dask's own list, the first time
+    if context.get_start_method() == "forkserver":
+        context.set_forkserver_preload(["distributed", "pandas", "cluster.warm"])
+        paths = [os.environ.get("PYTHONPATH"), str(Path(__file__).parents[1])]
+        os.environ["PYTHONPATH"] = os.pathsep.join(filter(None, paths))
 
 
 @contextmanager
@@ -15,19 +33,18 @@ def local_client(workers, threads=1, **options):
     # Even without a dashboard the scheduler serves HTTP, by default on a fixed port.
     no_dashboard = {"dashboard": False, "dashboard_address": "127.0.0.1:0"}
     available_threads()  # remembered now, before Dask sets OMP_NUM_THREADS in this process
-    with (
-        patch.dict(os.environ),
-        LocalCluster(
+    with patch.dict(os.environ), dask.config.set(_QUICK):
+        _preload()
+        cluster = LocalCluster(
             n_workers=workers,
             threads_per_worker=threads,
             host="127.0.0.1",
             dashboard_address=None,
             scheduler_kwargs=no_dashboard,
             **options,
-        ) as cluster,
-        Client(cluster, set_as_default=False) as client,
-    ):
-        yield client
+        )
+        with cluster, Client(cluster, set_as_default=False) as client:
+            yield client
 
 
 def kill_a_holder(client):

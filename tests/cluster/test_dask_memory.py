@@ -17,12 +17,15 @@ from memsolve import Solver, cost, gallery, solve
 from memsolve.cluster import DaskMemory
 from memsolve.crossbar import (
     ComputationalMemory,
+    Device,
     FixedPointMemory,
     IdealMemory,
     PCMCrossbar,
     SlicedMemory,
     TiledMemory,
+    error_budget,
 )
+from memsolve.solvers import CG
 
 RNG = np.random.default_rng(0)
 MATRIX, VECTORS = RNG.normal(size=(70, 40)), RNG.normal(size=(40, 3))
@@ -51,10 +54,10 @@ def test_matches_one_process_bit_for_bit(client, template):
 
 
 def test_results_do_not_depend_on_the_workers(client):
-    A, b = gallery.model_covariance(90), np.ones(90)
+    A, b = gallery.model_covariance(30), np.ones(30)
 
     def solve_on(client):
-        return solve(A, b, memory=DaskMemory(PCMCrossbar(rng=2), client, block_rows=20))
+        return solve(A, b, memory=DaskMemory(PCMCrossbar(rng=2), client, block_rows=7))
 
     with local_client(1, threads=2) as other:
         on_one, on_two = solve_on(other), solve_on(client)
@@ -94,10 +97,36 @@ def test_it_is_priced_like_the_same_arrays_in_one_process(client, template):
     estimates = []
     for memory in (DaskMemory(template, client, block_rows=16), TiledMemory(template, (16, 40))):
         solver = Solver(gallery.model_covariance(40), memory=memory)
-        estimates.append(cost.estimate(solver, solver.solve(np.ones(40))))
+        estimates.append(cost.estimate(solver, solver.solve(np.ones(40), rtol=1e-2)))
     remote, local = estimates
     assert (remote.energy, remote.time) == (local.energy, local.time)
     assert remote.programming_time == local.programming_time
+
+
+def test_a_device_of_ones_own_ages_and_is_judged_as_in_one_process(client):
+    class Leaky(Device):
+        max_conductance = 50.0
+
+        def program(self, targets, rng):
+            return targets * rng.lognormal(0, 0.03, targets.shape)
+
+        def aged(self, conductances, targets, seconds, rng):
+            return conductances * np.exp(-seconds / 1e4 * rng.uniform(size=targets.shape))
+
+    A, chip, results = gallery.model_covariance(8), PCMCrossbar(Leaky(), rng=0), []
+    for memory in (DaskMemory(chip, client, block_rows=4), TiledMemory(chip, (4, 8))):
+        solver = Solver(A, memory=memory, inner=CG(2))
+        memory.wait(1e3)
+        gain = cost.compare(solver, np.ones(8), rtol=1e-3).gain
+        results.append((gain, dict(error_budget(memory, A, rng=0))))
+    assert results[0] == results[1]
+    assert results[0][1]["drift"] > 0
+
+
+@pytest.mark.parametrize("name", ["block_rows", "timeout", "client", "shape"])
+def test_settings_cannot_be_assigned(client, name):
+    with pytest.raises(AttributeError, match=name):
+        setattr(DaskMemory(IdealMemory(), client), name, 1)
 
 
 def test_blocks_stay_on_their_workers(client):

@@ -2,6 +2,7 @@
 
 import os
 import pickle
+import signal
 
 import numpy as np
 import pytest
@@ -19,7 +20,9 @@ from memsolve.crossbar import (
     JoshiDevice,
     PCMCrossbar,
     SlicedMemory,
+    Tile,
     TiledMemory,
+    WanDevice,
 )
 
 A, B = gallery.model_covariance(60), np.ones(60)
@@ -49,19 +52,42 @@ def test_a_solve_outlives_a_worker_bit_for_bit(client):
     assert remote.counters == local.counters
 
 
+@pytest.mark.parametrize("product", ["matvec", "rmatvec"])
+def test_a_worker_may_die_as_a_large_operand_is_sent(client, product, monkeypatch):
+    client.wait_for_workers(2)
+    template = PCMCrossbar(readout="parallel", rng=0)
+    remote = DaskMemory(template, client, block_rows=30, timeout=120).program(A)
+    local, block = TiledMemory(template, (30, 60)).program(A), np.ones((60, 2500))
+    assert_array_equal(remote.T @ B, local.T @ B)
+    send = Workers.send
+
+    def kill_and_send(workers, parcels):
+        monkeypatch.undo()
+        address = parcels[0][0]
+        os.kill(client.run(os.getpid, workers=[address])[address], signal.SIGKILL)
+        return send(workers, parcels)
+
+    monkeypatch.setattr(Workers, "send", kill_and_send)
+    assert_array_equal(getattr(remote, product)(block), getattr(local, product)(block))
+    assert Workers.send is send
+    assert remote.counters == local.counters
+
+
 @pytest.mark.parametrize(
     "template",
     [
         PCMCrossbar(rng=0),
         PCMCrossbar(JoshiDevice(), readout="parallel", rng=0),
         TiledMemory(SlicedMemory(PCMCrossbar(rng=0)), (25, 25)),
+        PCMCrossbar(WanDevice(), rng=0),
+        Tile(WanDevice(), rng=0),
     ],
-    ids=["serial", "parallel", "sliced tiles"],
+    ids=["serial", "parallel", "sliced tiles", "own law of ageing", "own law and wires"],
 )
 def test_rebuilt_spilled_and_outrun_blocks_go_on_alike(template):
     block, checkpoint = Block(template, 0, A), Checkpoint()
     local = template._spawn(0).program(A)
-    for method, operand in [("matvec", B), ("wait", 1e5), ("calibrate", None), ("matvec", B)]:
+    for method, operand in [("matvec", B), ("wait", 1e5), ("calibrate", None), ("rmatvec", B)]:
         checkpoint = block.call(checkpoint, method, operand)[1].checkpoint
         getattr(local, method)(*[] if operand is None else [operand])
     spilled = pickle.loads(pickle.dumps(block))

@@ -33,6 +33,7 @@ def test_only_designs_that_always_solve_in_hardware_are_ranked():
 def test_it_reads_a_matrix_market_file(tmp_path):
     path = tmp_path / "chain.mtx"
     scipy.io.mmwrite(path, sp.diags_array([-1.0, 4.0, -1.0], offsets=[-1, 0, 1], shape=(12, 12)))
-    result = subprocess.run([sys.executable, EXAMPLE, path], capture_output=True, text=True)
+    command = [sys.executable, EXAMPLE, path, "--rtol", "1e-2"]
+    result = subprocess.run(command, capture_output=True, text=True)
     assert "solved 12 equations" in result.stdout, result.stderr
     assert "Cheapest: devices_per_element=" in result.stdout

@@ -6,6 +6,7 @@ import sys
 import threading
 from concurrent.futures import Executor, Future, ProcessPoolExecutor, ThreadPoolExecutor
 from contextlib import suppress
+from functools import cache
 
 import numpy as np
 import pytest
@@ -14,9 +15,9 @@ from pandas.testing import assert_frame_equal
 from threadpoolctl import threadpool_info
 
 from memsolve import _threads, find_limit, gallery, sweep
-from memsolve.crossbar import PCMCrossbar
+from memsolve.crossbar import DatasheetDevice, Device, PCMCrossbar, Tile, WanDevice, fit_device
 
-A, B = gallery.model_covariance(40), np.ones(40)
+A, B = gallery.model_covariance(20), np.ones(20)
 GRID = {"devices_per_element": [1, 0, 3], "read_noise": [0.01, 0.1], "slices": [None, 2]}
 FORKS = pytest.mark.filterwarnings("ignore:This process .* is multi-threaded:DeprecationWarning")
 
@@ -74,6 +75,7 @@ def executor(request):
 
 
 def assert_same_as_serial(executor, grid=GRID, **options):
+    options |= {"rtol": 1e-4}
     table = sweep(A, B, grid, repeats=2, executor=executor, rng=0, **options)
     assert table.converged.any()
     assert_frame_equal(table, sweep(A, B, grid, repeats=2, rng=0, **options), check_exact=True)
@@ -94,6 +96,40 @@ def test_a_lambda_can_be_the_factory(executor):
     assert_same_as_serial(
         executor, {"k": [1, 2]}, memory=lambda k, rng: PCMCrossbar(devices_per_element=k, rng=rng)
     )
+
+
+def test_every_kind_of_device_and_array_travels(executor):
+    class Mine(Device):
+        max_conductance, spread = 50.0, 0.02
+
+        def program(self, targets, rng):
+            return targets * rng.lognormal(0, self.spread, targets.shape)
+
+    targets, times = np.linspace(2, 40, 400), np.tile([1, 1e4], 200)
+    fitted = fit_device(targets, targets + np.random.default_rng(0).normal(size=400), times)
+    points = [{"device": d} for d in (DatasheetDevice(levels=64), fitted, WanDevice())]
+    points.append({"device": Mine(), "spread": 0.05})
+    for memory, problem in [(PCMCrossbar, A[:8, :8]), (Tile, A[:8, :4])]:
+        options = {"memory": memory, "solves": 1, "rtol": 1e-4, "rng": 0}
+        table = sweep(problem, B[:8], points, executor=executor, **options)
+        assert table.converged.all()
+        assert_frame_equal(table, sweep(problem, B[:8], points, **options), check_exact=True)
+
+
+@cache
+def fewest_bits(executor):
+    def chip(bits, rng):
+        return PCMCrossbar(readout="parallel", adc_bits=bits, rng=rng)
+
+    options = {"good": 10, "bad": 2, "max_products": 4, "rtol": 1e-3, "repeats": 5, "rng": 0}
+    return find_limit(A[:6, :6], B[:6], chip, executor=executor, **options)
+
+
+@pytest.mark.parametrize("executor", ["threads", "spawn", "client"], indirect=True)
+def test_one_seed_gives_one_limit(executor):
+    here, there = fewest_bits(None), fewest_bits.__wrapped__(executor)
+    assert (here.limit, here.interval) == (there.limit, there.interval)
+    assert_frame_equal(here.runs, there.runs, check_exact=True)
 
 
 def test_each_run_keeps_to_one_thread(executor):

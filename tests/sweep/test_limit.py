@@ -9,6 +9,7 @@ from scipy.special import ndtr, ndtri
 
 from memsolve import find_limit, gallery, solve
 from memsolve._sweep.axis import Axis
+from memsolve._sweep.limit import Limit
 from memsolve._sweep.search import Search, round_count
 from memsolve.crossbar import IdealMemory, JoshiDevice, PCMCrossbar
 
@@ -157,6 +158,13 @@ def test_an_interrupt_returns_a_wider_interval(capsys):
 def test_bad_arguments(options, error, message):
     with pytest.raises(error, match=message):
         find(**{"memory": working_if(bool), "good": 0, "bad": 1} | options)
+
+
+@pytest.mark.parametrize("name", ["limit", "max_products", "runs", "good"])
+def test_a_result_cannot_be_changed(name):
+    found = Limit(2.0, (1.0, 3.0), 10, [])
+    with pytest.raises(AttributeError, match=name):
+        setattr(found, name, 1)
 
 
 def test_only_tables_need_pandas():

@@ -2,8 +2,12 @@
 
 The study lies with the scheduler, and each worker fetches it for its first run. So a run depends
 on no other worker, and is an ordinary task, for which an adaptive cluster starts workers.
+
+A task costs Dask as much time as a small run, so it holds several. How long they take is not
+known in advance, so a task that has gone on for long enough hands the rest back.
 """
 
+import math
 import pickle
 import sys
 import time
@@ -15,6 +19,7 @@ from typing import Any
 
 from memsolve._sweep import allocator
 from memsolve._sweep.delivery import (
+    Batch,
     Courier,
     Lost,
     Reply,
@@ -23,7 +28,7 @@ from memsolve._sweep.delivery import (
     forget_study,
     pickler,
 )
-from memsolve._sweep.study import Run, Study
+from memsolve._sweep.study import Study
 from memsolve.cluster.internal import scales_itself
 
 _SHELF = "memsolve"  # in the scheduler's metadata
@@ -31,6 +36,8 @@ _PIECE_BYTES = 1 << 26  # Dask's messages limit the length of one string of byte
 _STUDIES_KEPT = 4  # on a worker, which several sweeps may share
 _RESTART_SECONDS = 30.0  # the least wait for a cluster that has lost all its workers
 _CLEAN_UP_SECONDS = 2.0
+_TASK_SECONDS = 0.7  # after which a task begins no further run
+_MOST_RUNS_PER_TASK, _TASKS_PER_THREAD = 16, 3
 
 
 def is_dask(value: Any, module: str, kind: str) -> bool:
@@ -45,7 +52,8 @@ class DaskCourier(Courier):
             raise ValueError("the Dask client is asynchronous; make it without asynchronous=True")
         if self._client.status != "running":
             raise RuntimeError(f"the Dask client is {self._client.status}, so it takes no runs")
-        self._had_workers, self._last_alive = bool(self._client.nthreads()), time.monotonic()
+        self._threads = sum(self._client.nthreads().values())
+        self._had_workers, self._last_alive = bool(self._threads), time.monotonic()
         super().__init__(executor, study)
         try:
             self._client.set_metadata([_SHELF, self._name, "study"], self._pack(study))
@@ -53,24 +61,28 @@ class DaskCourier(Courier):
             self.close()
             raise
 
-    def submit(self, run: Run, *, with_study: bool = False) -> Future[Reply]:
+    def submit(self, batch: Batch, *, with_study: bool = False) -> Future[Reply]:
         if self._client.status != "running":
             raise RuntimeError(f"the Dask client is {self._client.status}")
         self._last_alive = time.monotonic()
-        # Bound here, so that Dask neither searches nor rebuilds the run's tuple.
-        return self._executor.submit(partial(_run_once, self._name, run), uuid.uuid4().hex)
+        # Bound here, so that Dask neither searches nor rebuilds the batch.
+        return self._executor.submit(partial(_run_once, self._name, batch), uuid.uuid4().hex)
 
-    def read_error(self, future: Future[Reply], error: BaseException) -> Reply:
-        is_loss = is_dask(error, "distributed.scheduler", "KilledWorker")
-        return Lost() if is_loss else super().read_error(future, error)
+    def batch_size(self, unfinished: int) -> int:
+        if not self._threads or scales_itself(self._client):  # it grows with the count of tasks
+            return 1
+        return min(_MOST_RUNS_PER_TASK, math.ceil(unfinished / (_TASKS_PER_THREAD * self._threads)))
+
+    def read_error(self, future: Future[Reply], error: BaseException) -> Reply | None:
+        return Lost() if is_dask(error, "distributed.scheduler", "KilledWorker") else None
 
     def obstacle(self) -> Exception | None:
         try:
-            has_workers = bool(self._client.nthreads())
+            self._threads = sum(self._client.nthreads().values())
         except (OSError, RuntimeError, AttributeError, CancelledError):
             return RuntimeError("the Dask client or its scheduler has closed")
-        self._had_workers |= has_workers
-        if has_workers or scales_itself(self._client):
+        self._had_workers |= bool(self._threads)
+        if self._threads or scales_itself(self._client):
             self._last_alive = time.monotonic()
         patience = max(self._client._timeout, _RESTART_SECONDS * self._had_workers)
         if time.monotonic() - self._last_alive <= patience:
@@ -104,14 +116,19 @@ class DaskCourier(Courier):
         return [whole[start : start + _PIECE_BYTES] for start in range(0, len(whole), _PIECE_BYTES)]
 
 
-def _run_once(name: str, run: Run, ticket: str) -> Reply:
+def _run_once(name: str, batch: Batch, ticket: str) -> Reply:
     # Dask repeats the task of a worker that died, which would kill one worker after another.
     begun = [_SHELF, name, ticket]
     if _ask_scheduler("get_metadata", keys=begun, default=False):
         return Lost()
     _ask_scheduler("set_metadata", keys=begun, value=True)
     study = find_study(name, partial(_fetch, name), _STUDIES_KEPT)
-    return study.run(run, shares_cores=True)
+    outcomes, end = [], time.monotonic() + _TASK_SECONDS
+    for run in batch:
+        outcomes.append(study.run(run, shares_cores=True))
+        if time.monotonic() > end:
+            break
+    return outcomes
 
 
 def _fetch(name: str) -> Study:

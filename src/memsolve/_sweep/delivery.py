@@ -14,7 +14,7 @@ from functools import partial
 from pathlib import Path
 from typing import Any, NamedTuple, TypeAlias
 
-from memsolve._sweep.study import Outcome, Run, Study, failure
+from memsolve._sweep.study import Outcome, Run, Study
 
 #: The studies of this process's own sweeps, which its threads and later forks find here.
 _own: dict[str, Study] = {}
@@ -30,14 +30,13 @@ class Missing(NamedTuple):
 
 
 class Lost:
-    """The reply for a run that was under way on a worker when that worker died."""
+    """The reply for a task that was under way on a worker when that worker died."""
 
 
-class NotBegun:
-    """The reply for a run that was still waiting when its executor broke."""
-
-
-Reply: TypeAlias = Outcome | Missing | Lost | NotBegun
+#: The runs of one task.
+Batch: TypeAlias = tuple[Run, ...]
+#: A list has the outcomes of the batch's first runs. The others were not begun.
+Reply: TypeAlias = list[Outcome] | Missing | Lost
 
 
 class Courier(ABC):
@@ -48,11 +47,15 @@ class Courier(ABC):
         _own[self._name] = study
 
     @abstractmethod
-    def submit(self, run: Run, *, with_study: bool = False) -> Future[Reply]: ...
+    def submit(self, batch: Batch, *, with_study: bool = False) -> Future[Reply]: ...
 
-    def read_error(self, future: Future[Reply], error: BaseException) -> Reply:
-        """Say what it means for a run that its future ended in this error."""
-        return failure(error)
+    def batch_size(self, unfinished: int) -> int:
+        """Return the most runs for one task, while so many have no outcome yet."""
+        return 1
+
+    def read_error(self, future: Future[Reply], error: BaseException) -> Reply | None:
+        """Return the reply that the error of a future stands for. None means that its runs fail."""
+        return None
 
     def obstacle(self) -> Exception | None:
         """Say why no run can end, if that is so. It is asked while none does."""
@@ -79,19 +82,19 @@ class FileCourier(Courier):
                 self._path.unlink(missing_ok=True)
         super().__init__(executor, study)
 
-    def submit(self, run: Run, *, with_study: bool = False) -> Future[Reply]:
-        return self._send(run, with_study)
+    def submit(self, batch: Batch, *, with_study: bool = False) -> Future[Reply]:
+        return self._send(batch, with_study)
 
     def close(self) -> None:
         super().close()
         self._folder.cleanup()
 
-    def _send(self, run: Run, with_study: bool, mark: str | None = None) -> Future[Reply]:
-        """The worker makes the file `mark` as it begins the run."""
+    def _send(self, batch: Batch, with_study: bool, mark: str | None = None) -> Future[Reply]:
+        """The worker makes the file `mark` as it begins the batch."""
         if with_study and (error := self._pickling_error):
             raise cannot_send(error) from error
         source = self._path.read_bytes() if with_study else str(self._path)
-        return self._executor.submit(_run_named, self._name, source, run, mark)
+        return self._executor.submit(_run_named, self._name, source, batch, mark)
 
 
 def find_study(name: str, load: Callable[[], Study], keep: int = 1) -> Study:
@@ -131,7 +134,7 @@ class _NoFileError(Exception):
     pass
 
 
-def _run_named(name: str, source: str | bytes, run: Run, mark: str | None) -> Reply:
+def _run_named(name: str, source: str | bytes, batch: Batch, mark: str | None) -> Reply:
     try:
         study = find_study(name, partial(_load, source))
     except _NoFileError:
@@ -139,7 +142,7 @@ def _run_named(name: str, source: str | bytes, run: Run, mark: str | None) -> Re
     if mark:
         with suppress(OSError):  # the sweep has ended, or the disk is full
             Path(mark).touch()
-    return study.run(run, shares_cores=True)
+    return [study.run(run, shares_cores=True) for run in batch]
 
 
 def _load(source: str | bytes) -> Study:

@@ -5,11 +5,12 @@ from collections import deque
 from collections.abc import Callable, Iterable, Iterator
 from concurrent.futures import CancelledError, Executor, Future, ProcessPoolExecutor
 from contextlib import closing, contextmanager
+from itertools import repeat
 from queue import Empty, SimpleQueue
 from typing import Any, TypeAlias
 
 from memsolve._sweep.dask_delivery import DaskCourier, is_dask
-from memsolve._sweep.delivery import Courier, FileCourier, Lost, Missing, NotBegun, Reply
+from memsolve._sweep.delivery import Batch, Courier, FileCourier, Missing, Reply
 from memsolve._sweep.pool_delivery import PoolCourier
 from memsolve._sweep.study import Outcome, Run, Study, failure
 
@@ -62,46 +63,57 @@ def announce_interrupt(message: str) -> None:
 
 
 class Dispatcher:
-    """Keeps an executor busy, and sends again the runs that came back undone."""
+    """Keeps an executor busy, and sends again the runs that came back undone.
+
+    A run that is lost with a worker is sent again in a task of its own. If that is lost too, the
+    run is a suspect, and is tried with no other under way, to see whether it was the cause.
+    """
 
     def __init__(self, courier: Courier, record: Record) -> None:
-        self._courier, self._record = courier, record
+        self._courier, self._on_outcome = courier, record
         self._waiting: deque[Run] = deque()
-        self._running: dict[Future[Reply], Run] = {}
+        self._running: dict[Future[Reply], Batch] = {}
         self._done: SimpleQueue[Future[Reply]] = SimpleQueue()
+        self._unfinished = 0
         #: The workers that have asked for the study, since they cannot see its file.
         self._remote: set[tuple[str, int]] = set()
         self._sent_back: set[Run] = set()
-        #: The runs that were lost with a worker. Each is tried alone, to see if it was the cause.
         self._suspects: deque[Run] = deque()
         self._tried_alone: set[Run] = set()
         self._has_started = False
 
     def run(self, runs: Iterable[Run]) -> None:
         self._waiting.extend(runs)
+        self._unfinished = len(self._waiting)
         try:
             while self._waiting or self._running or self._suspects:
                 # With no backlog, a run that carries the study goes to the worker that asked.
                 if self._waiting and (not self._remote or len(self._running) <= len(self._remote)):
-                    self._submit(self._waiting.popleft())
+                    size = min(len(self._waiting), self._courier.batch_size(self._unfinished))
+                    self._submit(tuple(self._waiting.popleft() for _ in range(size)))
                 elif self._running:
                     self._wait()
                 else:
                     self._tried_alone.add(suspect := self._suspects.popleft())
-                    self._submit(suspect)
+                    self._submit((suspect,))
         finally:
             self._abandon()
 
-    def _submit(self, run: Run, *, with_study: bool = False) -> None:
+    def _record(self, runs: Iterable[Run], outcomes: Iterable[Outcome]) -> None:
+        for run, outcome in zip(runs, outcomes, strict=False):
+            self._on_outcome(run, outcome)
+            self._unfinished -= 1
+
+    def _submit(self, batch: Batch, *, with_study: bool = False) -> None:
         try:
-            future = self._courier.submit(run, with_study=with_study)
+            future = self._courier.submit(batch, with_study=with_study)
         except RuntimeError as error:  # the executor has broken, or been shut down
             if not self._has_started:
                 raise
-            self._record(run, failure(error))
+            self._record(batch, repeat(failure(error)))
             return
         self._has_started = True
-        self._running[future] = run
+        self._running[future] = batch
         future.add_done_callback(self._done.put)
 
     def _wait(self) -> None:
@@ -112,50 +124,53 @@ class Dispatcher:
         if future in self._running:
             self._collect(future)
         elif future is None and (error := self._courier.obstacle()):
-            for run in self._abandon():
-                self._record(run, failure(error))
+            self._record(self._abandon(), repeat(failure(error)))
 
     def _collect(self, future: Future[Reply]) -> None:
-        run, reply = self._running[future], self._reply(future)
-        if isinstance(reply, Missing):
+        batch, reply = self._running[future], self._reply(future)
+        if isinstance(reply, list):
+            self._record(batch, reply)
+            self._waiting.extend(batch[len(reply) :])
+        elif isinstance(reply, Missing):
             self._remote.add(reply.worker)
-            self._try_again(run)
-        elif isinstance(reply, NotBegun):
-            self._waiting.append(run)
-        elif not isinstance(reply, Lost):
-            self._record(run, reply)
-        elif run in self._tried_alone:
-            cause = "this run lost its worker twice, once with no other run under way"
-            self._record(run, failure(WorkerDiedError(f"{cause}. It may need too much memory")))
+            self._try_again(batch)
+        elif len(batch) > 1:
+            for run in batch:
+                self._submit((run,))
+        elif batch[0] in self._tried_alone:
+            cause = "this run lost its worker repeatedly, once with no other run under way"
+            self._record(batch, [failure(WorkerDiedError(f"{cause}. It may need too much memory"))])
         else:
-            self._suspects.append(run)
+            self._suspects.extend(batch)
         del self._running[future]
 
     def _reply(self, future: Future[Reply]) -> Reply:
+        error: BaseException | None
         if future.cancelled():
-            return failure(CancelledError("the executor cancelled this run, or lost its workers"))
-        error = future.exception()
+            error = CancelledError("the executor cancelled this run, or lost its workers")
+        elif (error := future.exception()) is None:
+            return future.result()
         if isinstance(error, KeyboardInterrupt):  # Ctrl-C in a terminal reaches the workers too
             raise error
-        return future.result() if error is None else self._courier.read_error(future, error)
+        reply = self._courier.read_error(future, error)
+        return [failure(error)] * len(self._running[future]) if reply is None else reply
 
-    def _try_again(self, run: Run) -> None:
-        if run in self._sent_back:
-            self._submit(run, with_study=True)
+    def _try_again(self, batch: Batch) -> None:
+        if self._sent_back.issuperset(batch):
+            self._submit(batch, with_study=True)
         else:
             # The whole first backlog comes back, and one copy for each run would be too many.
-            self._sent_back.add(run)
-            self._waiting.append(run)
+            self._sent_back.update(batch)
+            self._waiting.extend(batch)
 
     def _abandon(self) -> list[Run]:
         """Keep what has finished, cancel the rest, and return the runs that have no outcome."""
         undone = [*self._waiting, *self._suspects]
-        for future, run in self._running.items():
+        for future, batch in self._running.items():
             has_result = future.done() and not future.cancelled() and not future.exception()
-            if has_result and isinstance(reply := future.result(), dict):
-                self._record(run, reply)
-            else:
-                undone.append(run)
+            outcomes = reply if has_result and isinstance(reply := future.result(), list) else []
+            self._record(batch, outcomes)
+            undone += batch[len(outcomes) :]
         for future in reversed(self._running):
             future.cancel()
         for backlog in (self._waiting, self._suspects, self._running):

@@ -12,8 +12,8 @@ from pathlib import Path
 from typing import Any
 from weakref import WeakKeyDictionary
 
-from memsolve._sweep.delivery import FileCourier, Lost, NotBegun, Reply
-from memsolve._sweep.study import Run, Study
+from memsolve._sweep.delivery import Batch, FileCourier, Lost, Reply
+from memsolve._sweep.study import Study
 
 
 class PoolCourier(FileCourier):
@@ -23,23 +23,23 @@ class PoolCourier(FileCourier):
         self._marks: WeakKeyDictionary[Future[Reply], Path] = WeakKeyDictionary()
         self._pool_marks = self._new_folder()
 
-    def submit(self, run: Run, *, with_study: bool = False) -> Future[Reply]:
+    def submit(self, batch: Batch, *, with_study: bool = False) -> Future[Reply]:
         mark = self._pool_marks / str(next(self._tickets))
         try:
-            future = self._send(run, with_study, str(mark))
+            future = self._send(batch, with_study, str(mark))
         except BrokenProcessPool:
             if not _has_worked(self._pool_marks):
                 raise
             self._replace_pool()
-            return self.submit(run, with_study=with_study)
+            return self.submit(batch, with_study=with_study)
         self._marks[future] = mark
         return future
 
-    def read_error(self, future: Future[Reply], error: BaseException) -> Reply:
+    def read_error(self, future: Future[Reply], error: BaseException) -> Reply | None:
         mark = self._marks[future]
         if isinstance(error, BrokenProcessPool) and _has_worked(mark.parent):
-            return Lost() if mark.exists() else NotBegun()
-        return super().read_error(future, error)
+            return Lost() if mark.exists() else []
+        return None
 
     def close(self) -> None:
         if self._executor is not self._given:
