@@ -6,6 +6,7 @@ import numpy as np
 import pandas as pd
 import pytest
 from matplotlib.figure import Figure
+from matplotlib.text import Text
 
 from memsolve import Solver, cost, gallery, plot, sweep
 from memsolve.crossbar import FixedPointMemory, IdealMemory, PCMCrossbar, PCMDevice, TiledMemory
@@ -114,6 +115,61 @@ def test_a_heat_map_of_nothing_but_failures(table, ax):
     plot.sweep_heatmap(table[table["K"] == 1], "bits", "K", ax=ax)
     assert ax.images[0].get_array().mask.all()
     assert texts(ax.get_legend().texts) == ["failed"]
+
+
+NAMES = ["$x_$", "_ctrl", "a rather long name, " * 6]
+
+
+def shown_inside(ax):
+    """Draw the figure, check that all text but the numbers is within it, and return that text."""
+    figure = ax.figure
+    figure.draw_without_rendering()
+    labels = [t for t in figure.findobj(Text) if t.get_visible() and t.get_window_extent().width]
+    named = [t for t in labels if any(word in t.get_text() for word in ("$x_$", "_ctrl", "long"))]
+    for label in named:
+        assert figure.bbox.padded(1).count_contains(label.get_window_extent().corners()) == 4, label
+    return " ".join(" ".join(texts(named)).split())
+
+
+@pytest.mark.parametrize("own_axes", [False, True])
+@pytest.mark.parametrize("name", NAMES, ids=["formula", "underscore", "long"])
+def test_a_heat_map_shows_names_as_typed_and_inside(name, own_axes):
+    x, y, value = (f"{name} {suffix}" for suffix in "xyz")
+    table = pd.DataFrame({x: NAMES, y: NAMES, value: [1, 2, 3]})
+    table = table.assign(converged=True, fallback=False)
+    ax = plot.sweep_heatmap(table, x, y, value, ax=Figure().subplots() if own_axes else None)
+    shown = shown_inside(ax)
+    plt.close("all")
+    assert all(" ".join(text.split()) in shown for text in (*NAMES, x, y, value))
+
+
+@pytest.mark.parametrize("own_axes", [False, True])
+@pytest.mark.parametrize(
+    "draw",
+    [
+        lambda name, ax: plot.convergence(Solver(A, rng=0).solve(B), label=name, ax=ax),
+        lambda name, ax: plot.product_errors(IdealMemory(), A, vectors=1, label=name, ax=ax),
+        lambda name, ax: plot.drift(PCMCrossbar(), A[:3, :3], [1, 10], label=name, ax=ax),
+        lambda name, ax: plot.error_budget({name: 0.1, "all": 0.2}, ax=ax),
+        lambda name, ax: plot.device(PCMDevice.ideal(), times=[0], label=name, ax=ax),
+    ],
+    ids=["convergence", "product_errors", "drift", "error_budget", "device"],
+)
+def test_other_plots_show_names_as_typed_and_inside(draw, own_axes):
+    name = " ".join(NAMES).strip()
+    shown = shown_inside(draw(name, Figure().subplots() if own_axes else None))
+    plt.close("all")
+    assert name in shown
+
+
+def test_the_selection_that_an_error_suggests_works(table, ax):
+    table = pd.concat([table, table], ignore_index=True)
+    table.insert(0, "tile_shape", [(4, 4)] * 6 + [None] * 6)
+    with pytest.raises(ValueError, match="as in table") as caught:
+        plot.sweep_heatmap(table, "bits", "K")
+    selection = eval(str(caught.value).partition("as in ")[2], {"table": table})
+    assert selection.equals(table[:6])
+    plot.sweep_heatmap(selection, "bits", "K", ax=ax)
 
 
 def test_the_heat_map_takes_a_real_sweep(ax):

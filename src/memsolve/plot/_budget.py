@@ -7,6 +7,7 @@ from typing import TYPE_CHECKING
 
 from memsolve import _labels
 from memsolve.plot._axes import axes_or_new
+from memsolve.plot._fitting import fit_labels, room_of
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
@@ -39,7 +40,11 @@ def error_budget(budget: Mapping[str, float], *, ax: Axes | None = None) -> Axes
     colors = ["0.35" if name == "all" else "C0" for name in budget]
     bars = ax.barh(range(len(budget)), percents, color=colors)
     ax.bar_label(bars, [f"{percent:.3g}%" for percent in percents], padding=3)
-    ax.set_yticks(range(len(budget)), [str(name) for name in budget], **_labels.AS_TYPED)
+    if budget:
+        width, height = room_of(ax)
+        box = 0.35 * width, 0.7 * height / len(budget)
+        names, size = fit_labels([str(name) for name in budget], *box, "ytick.labelsize")
+        ax.set_yticks(range(len(budget)), names, size=size, **_labels.AS_TYPED)
     ax.set_ylim(len(budget) - 0.4, -0.6)
     ax.set_xlim(0, 1.18 * max(percents, default=0) or 1)
     ax.set_xlabel("relative error of a product (%)")

@@ -15,6 +15,7 @@ from memsolve._extras import require
 from memsolve.crossbar import Device
 from memsolve.crossbar.internal import MeasuredDevice, checked_measurements, group_times
 from memsolve.plot._axes import axes_or_new
+from memsolve.plot._fitting import fit_labels, room_of
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
@@ -99,7 +100,9 @@ def device(
     else:
         ax.set(xlabel="time after programming (s)", xscale="log")
     if label is not None:
-        ax.set_title(str(label), **_labels.AS_TYPED)
+        width, height = room_of(ax)
+        (title,), size = fit_labels([str(label)], 0.7 * width, 0.1 * height, "axes.titlesize")
+        ax.set_title(title, size=size, **_labels.AS_TYPED)
     return ax
 
 

@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import textwrap
 from numbers import Real
 from typing import TYPE_CHECKING, Any
 
@@ -10,9 +9,10 @@ import numpy as np
 
 from memsolve._checks import Array
 from memsolve._extras import require
-from memsolve._labels import AS_TYPED, POINTS_PER_INCH, keep_inside, longest, size_to_fit
+from memsolve._labels import AS_TYPED, keep_inside, size_to_fit
 from memsolve.cost.internal import with_unit
 from memsolve.plot._axes import axes_or_new
+from memsolve.plot._fitting import fit_labels, room_of
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -21,7 +21,6 @@ if TYPE_CHECKING:
 _UNITS = {"energy": "J", "time": "s", "programming_energy": "J", "programming_time": "s"}
 _MARKS = {"failed": ("X", "#d7191c", 0.3), "fell back to digital": ("v", "#fdae61", -0.3)}
 _MOST_LABELLED_CELLS = 8  # along either axis
-_READABLE, _LINE_HEIGHT = 7.0, 1.25  # a font size in points, and a multiple of one
 
 
 def sweep_heatmap(
@@ -99,43 +98,19 @@ def _explain_shared_cells(table: pd.DataFrame, x: str, y: str) -> str:
 
 
 def _label_axes(ax: Axes, x: str, x_labels: list[str], y: str, y_labels: list[str]) -> None:
-    width, height = _room(ax)
+    width, height = room_of(ax)
     column, row = 0.55 * width / len(x_labels), 0.6 * height / len(y_labels)
     x_labels, size, turn = max(
-        (*_fit(x_labels, 0.95 * column, 0.25 * height, "xtick.labelsize"), 0),
-        (*_fit(x_labels, 0.3 * height, column, "xtick.labelsize"), 90),
+        (*fit_labels(x_labels, 0.95 * column, 0.25 * height, "xtick.labelsize"), 0),
+        (*fit_labels(x_labels, 0.3 * height, column, "xtick.labelsize"), 90),
         key=lambda choice: choice[1],
     )
     ax.set_xticks(range(len(x_labels)), x_labels, size=size, rotation=turn, **AS_TYPED)
-    y_labels, size = _fit(y_labels, 0.25 * width, row, "ytick.labelsize")
+    y_labels, size = fit_labels(y_labels, 0.25 * width, row, "ytick.labelsize")
     ax.set_yticks(range(len(y_labels)), y_labels, size=size, **AS_TYPED)
     _set_name(ax.xaxis.label, x, 0.55 * width)
     _set_name(ax.yaxis.label, y, 0.6 * height)
     keep_inside(ax)
-
-
-def _room(ax: Axes) -> tuple[float, float]:
-    """Return the width and the height, in points, of the axes with their labels and colour bar."""
-    spec = ax.get_subplotspec()
-    rows, columns = spec.get_topmost_subplotspec().get_geometry()[:2] if spec else (1, 1)
-    box, scale = ax.figure.bbox, POINTS_PER_INCH / ax.figure.dpi
-    return scale * box.width / columns, scale * box.height / rows
-
-
-def _fit(labels: list[str], width: float, height: float, style: str) -> tuple[list[str], float]:
-    """Return the labels and a font size at which each fits a box, broken only if they must be."""
-    font = require("matplotlib.font_manager", extra="plot").FontProperties
-    usual = font(size=require("matplotlib", extra="plot").rcParams[style]).get_size_in_points()
-
-    def sized(texts: list[str]) -> tuple[list[str], float]:
-        lines = 1 + max(text.count("\n") for text in texts)
-        widest = max(longest(texts, usual), 1.0)
-        return texts, min(usual, usual * width / widest, height / (_LINE_HEIGHT * lines))
-
-    choices, characters = [sized(labels)], max(map(len, labels))
-    while choices[-1][1] < _READABLE and (characters := characters * 3 // 4) > 5:
-        choices.append(sized([textwrap.fill(label, characters) for label in labels]))
-    return max(choices, key=lambda choice: choice[1])
 
 
 def _set_name(label: Any, name: str, room: float) -> None:
@@ -179,7 +154,7 @@ def _draw_cells(ax: Axes, medians: Array, value: str) -> None:
         title = f"{value}, model estimate" if unit or value == "gain" else value
         ticks = require("matplotlib.ticker", extra="plot").EngFormatter(unit) if unit else None
         bar = ax.figure.colorbar(image, ax=ax, format=ticks)
-        _set_name(bar.ax.yaxis.label, title, 0.6 * _room(ax)[1])
+        _set_name(bar.ax.yaxis.label, title, 0.6 * room_of(ax)[1])
     if max(medians.shape) <= _MOST_LABELLED_CELLS:
         for row, column in np.argwhere(np.isfinite(medians)):
             median = medians[row, column]

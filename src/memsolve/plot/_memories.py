@@ -85,7 +85,7 @@ def product_errors(
     # Centred on zero, so that a bias shows. Exact products still need bins of some width.
     reach = np.abs(errors).max() or 1e-12
     bins = np.linspace(-reach, reach, 4 * int(errors.size ** (1 / 3)) + 2)
-    name = f"{label or type(memory).__name__}, r.m.s. {_rms(errors):.2g}%"
+    name = f"{type(memory).__name__ if label in (None, '') else label}, r.m.s. {_rms(errors):.2g}%"
     ax.hist(errors, bins.tolist(), density=True, histtype="step", linewidth=1.5)
     ax.set(xlabel="error of an output (% of the r.m.s. output)", ylabel="probability density")
     _labels.add_to_legend(ax, ax.patches[-1], name)
@@ -137,7 +137,7 @@ def drift(
     ax = axes_or_new(ax)
     color = None
     for (name, curve), style in zip(curves.items(), ("o-", "s--"), strict=True):
-        text = f"{label}, {name}" if label else name
+        text = name if label in (None, "") else f"{label}, {name}"
         (line,) = ax.semilogx(moments, curve, style, color=color)
         color = line.get_color()
         _labels.add_to_legend(ax, line, text)
