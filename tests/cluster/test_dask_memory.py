@@ -57,7 +57,8 @@ def test_results_do_not_depend_on_the_workers(client):
     A, b = gallery.model_covariance(30), np.ones(30)
 
     def solve_on(client):
-        return solve(A, b, memory=DaskMemory(PCMCrossbar(rng=2), client, block_rows=7))
+        memory = DaskMemory(PCMCrossbar(rng=2), client, block_rows=7)
+        return solve(A, b, memory=memory, inner=CG(3))
 
     with local_client(1, threads=2) as other:
         on_one, on_two = solve_on(other), solve_on(client)

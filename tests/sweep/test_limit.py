@@ -66,16 +66,16 @@ def test_a_limit_of_programming_error_holds_on_fresh_seeds():
         return PCMCrossbar(JoshiDevice(programming_scale=scale), readout="parallel", rng=rng)
 
     def share(scale):
-        solutions = [solve(A, B, memory=chip(scale, seed)) for seed in range(40)]
-        return np.mean([not s.fallback and s.digital_matvecs <= 16 for s in solutions])
+        solutions = [solve(A, B, memory=chip(scale, seed), rtol=1e-6) for seed in range(40)]
+        return np.mean([not s.fallback and s.digital_matvecs <= 9 for s in solutions])
 
-    found = find_limit(A, B, chip, good=0, bad=100, max_products=16, rng=0)
+    found = find_limit(A, B, chip, good=0, bad=100, max_products=9, rtol=1e-6, rng=0)
     assert share(0.85 * found.limit) >= 0.9
     assert share(1.4 * found.limit) <= 0.5
     runs = found.runs
-    passed = runs.converged & ~runs.fallback & (runs.digital_matvecs <= 16)
+    passed = runs.converged & ~runs.fallback & (runs.digital_matvecs <= 9)
     assert runs.solved.tolist() == passed.tolist()
-    assert runs.digital_matvecs.max() <= 16 + 3
+    assert runs.digital_matvecs.max() <= 9 + 3
     assert runs.residual_norm[runs.solved].is_unique  # each has a seed of its own
 
 
@@ -118,10 +118,10 @@ def test_the_budget_stops_a_block_of_systems():
     def chip(scale, rng):
         return PCMCrossbar(JoshiDevice(programming_scale=scale), readout="parallel", rng=rng)
 
-    options = {"good": 0.0, "bad": 100.0, "max_products": 40, "repeats": 2, "fallback": False}
-    runs = find_limit(A, np.eye(30, 3), chip, rng=0, **options).runs
+    options = {"good": 0.0, "bad": 100.0, "max_products": 15, "repeats": 2, "fallback": False}
+    runs = find_limit(A, np.eye(30, 3), chip, rtol=1e-3, rng=0, **options).runs
     assert set(runs.status[runs.value == 100]) == {"over_budget"}
-    assert runs.digital_matvecs.max() <= 40 + 2 * 3
+    assert runs.digital_matvecs.max() <= 15 + 2 * 3
 
 
 def test_an_interrupt_returns_a_wider_interval(capsys):
