@@ -22,13 +22,13 @@ from memsolve.crossbar import IdealMemory, PCMCrossbar
 RTOL = 1e-10
 
 
-def gmres_products(multiply, b: np.ndarray, weights: np.ndarray | float) -> int:
-    """Count until ‖weights·r‖ ≤ RTOL·‖weights·b‖, in exact unrestarted GMRES."""
+def gmres_products(multiply, b: np.ndarray, weights: np.ndarray | float, rtol: float = RTOL) -> int:
+    """Count until ‖weights·r‖ ≤ rtol·‖weights·b‖, in exact unrestarted GMRES."""
     basis = np.empty((len(b) + 1, len(b)), b.dtype)
     basis[0] = b / np.linalg.norm(b)
     # The residual lies along the left null vector of the Hessenberg matrix.
     null, direction = np.ones(1, b.dtype), basis[0].copy()
-    goal = RTOL * np.linalg.norm(weights * basis[0])
+    goal = rtol * np.linalg.norm(weights * basis[0])
     for step in range(1, len(b) + 1):
         w, column = multiply(basis[step - 1]), 0
         for _ in range(2):
@@ -44,7 +44,7 @@ def gmres_products(multiply, b: np.ndarray, weights: np.ndarray | float) -> int:
     return step + 1
 
 
-def baseline(A: sp.csr_array, b: np.ndarray, solver: Solver) -> int:
+def baseline(A: sp.csr_array, b: np.ndarray, solver: Solver, rtol: float = RTOL) -> int:
     scaling = solver._engine.system.scaling
 
     def scale(r: np.ndarray) -> np.ndarray:
@@ -52,9 +52,9 @@ def baseline(A: sp.csr_array, b: np.ndarray, solver: Solver) -> int:
 
     return min(
         gmres_products(
-            lambda v: scale(A @ (scaling.columns * v)), scale(b), scaling.residual_weights()
+            lambda v: scale(A @ (scaling.columns * v)), scale(b), scaling.residual_weights(), rtol
         ),
-        gmres_products(lambda v: A @ (scaling.columns * scale(v)), b, 1.0),
+        gmres_products(lambda v: A @ (scaling.columns * scale(v)), b, 1.0, rtol),
     )
 
 

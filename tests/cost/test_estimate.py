@@ -109,10 +109,15 @@ def test_slices_pay_for_each_slice_and_for_reading_back():
 
 @pytest.mark.parametrize(
     ("inner", "inner_operations"),
-    [(CG(3), 1 + 3 * 5), (GMRES(3), sum(2 * 2 * j + 2 for j in (1, 2, 3)) + 3 + 4)],
+    # CG makes no direction after its last step. GMRES repeats only a pass that cancels.
+    [(CG(3), 1 + 3 * 5 - 1), (GMRES(3), sum(2 * j + 2 for j in (1, 2, 3)) + 3 + 4)],
 )
 def test_vector_work_of_both_loops(inner, inner_operations):
-    _, solution = short_run(IdealMemory(), inner=inner)
+    # The products of a cyclic shift are new to the space, so none of them cancels.
+    cyclic = np.roll(np.eye(N), 1, axis=0) + 1e-3 * np.eye(N)
+    solver = Solver(cyclic, memory=IdealMemory(), inner=inner, outer="refinement", scaling="none")
+    with pytest.warns(ConvergenceWarning):
+        solution = solver.solve(np.eye(N)[0], maxiter=2)
     around_products, corrector, outer = 3 * 5, 5 + 6, 5 + 2
     each = inner_operations + around_products + corrector + outer
     assert solution.work.vector_operations == N * (1 + 2 * each)
@@ -134,9 +139,10 @@ def test_balancing_sweeps_are_charged():
         estimate = cost.estimate(*short_run(FixedPointMemory(), matrix, scaling="auto"), ROUND)
         return estimate.programming_parts["scaling"].energy / (N * N * (3 + 64 * 0.5))
 
+    assert passes(A) == 3  # to compare the triangles, to read, and to write
     # Three starts, one sweep of two products that finds a symmetric matrix balanced, and six more.
-    assert passes(A) == 3 + 2 + 6
-    assert passes(np.triu(A)) > passes(A)
+    assert passes(A * np.where(np.eye(N), (-1) ** np.arange(N), 1)) == 3 + 2 + 6
+    assert passes(np.triu(A)) > 3 + 2 + 6
 
 
 def test_earlier_use_of_the_memory_is_not_charged():

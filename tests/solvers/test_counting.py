@@ -47,9 +47,9 @@ def test_a_step_costs_what_the_listings_say():
 
     around_a_product = 4  # the peak, a division, the row scales, and the sum with the diagonal
     assert operations(CG(4)) - operations(CG(3)) == around_a_product + 2 + 3
-    twice_gram_schmidt, norm_and_division, z_and_residual = 2 * 2 * 4, 2, 2
-    step = around_a_product + twice_gram_schmidt + norm_and_division + z_and_residual
-    assert operations(GMRES(4)) - operations(GMRES(3)) == step
+    last_two, gram_schmidt, norm_and_division, z_and_residual = 2 * 2, 2 * 6, 2, 2
+    step = around_a_product + last_two + gram_schmidt + norm_and_division + z_and_residual
+    assert operations(GMRES(6)) - operations(GMRES(5)) == step
 
 
 def test_watching_a_solve_is_not_counted():

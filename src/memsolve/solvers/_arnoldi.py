@@ -3,7 +3,7 @@
 import numpy as np
 
 from memsolve._checks import Array
-from memsolve.solvers._vectors import combine, divide, norms, project_out
+from memsolve.solvers._vectors import add, combine, divide, norms, project_out, scale
 
 _BREAKDOWN = 1e-15  # a new direction this small, relative to its product, is rounding error
 _FIRST_CAPACITY = 12
@@ -16,11 +16,11 @@ class Arnoldi:
     number of array operations. Storage grows with use, up to `most_steps`.
     """
 
-    def __init__(self, starts: Array, most_steps: int, *, passes: int = 2) -> None:
+    def __init__(self, starts: Array, most_steps: int, *, is_precise: bool = True) -> None:
         self.steps = 0
-        #: Systems whose space can grow no further.
-        self.broke_down = np.zeros(len(starts), bool)
-        self._most_steps, self._passes = most_steps, passes
+        #: The norms of the parts of the last products that were new to the space.
+        self.couplings = np.ones(len(starts))
+        self._most_steps, self._is_precise = most_steps, is_precise
         self._basis = starts[:, None, :]
         self._rotation = np.ones((len(starts), 1, 1), starts.dtype)
         self._triangle = np.empty((len(starts), 0, 0), starts.dtype)
@@ -32,6 +32,11 @@ class Arnoldi:
         return self._basis[:, self.steps]
 
     @property
+    def broke_down(self) -> Array:
+        """Which systems have a space that can grow no further."""
+        return self.couplings == 0
+
+    @property
     def residual_norms(self) -> Array:
         return np.abs(self._rotation[:, self.steps, 0])
 
@@ -41,24 +46,28 @@ class Arnoldi:
 
     def add(self, products: Array, directions: Array | None = None) -> None:
         """Take the products with `newest` or, in the flexible method, with `directions`."""
-        column, rest = self.orthogonalise(products)
-        below = self.length_of_rest(rest, column)
+        column, rest, below = self.orthogonalise(products)
         self.append(divide(rest, below), column, below, directions)
 
-    def orthogonalise(self, products: Array) -> tuple[Array, Array]:
-        """Return the overlaps of `products` with the basis, and what is left of them."""
-        basis = self._basis[:, : self.steps + 1]
-        column, rest = project_out(basis, products)
-        for _ in range(1, self._passes):  # classical Gram–Schmidt; twice is as good as modified
-            overlaps, rest = project_out(basis, rest)
-            column = column + overlaps
-        return column, rest
+    def orthogonalise(self, products: Array) -> tuple[Array, Array, Array]:
+        """Return the overlaps of `products` with the basis, what is left, and its norm.
 
-    @staticmethod
-    def length_of_rest(rest: Array, column: Array) -> Array:
-        """Return the norms of what `orthogonalise` left, or zero where that is rounding error."""
-        lengths = norms(rest)
-        return np.where(lengths > _BREAKDOWN * np.linalg.norm(column, axis=1), lengths, 0)
+        A norm is zero where what is left is only rounding error.
+        """
+        basis = self._basis[:, : self.steps + 1]
+        column, rest = np.zeros(basis.shape[:2], products.dtype), products
+        if self._is_precise and self.steps > 3:
+            # Most of a product lies along the last two vectors, which are cheap to take out first.
+            column[:, -2:], rest = project_out(basis[:, -2:], rest)
+        for _ in range(2):  # classical Gram–Schmidt; twice is as good as modified
+            overlaps, rest = project_out(basis, rest)
+            column += overlaps
+            lengths = norms(rest)
+            has_cancelled = 2 * lengths < np.linalg.norm(overlaps, axis=1)
+            if not (self._is_precise and has_cancelled.any()):
+                break
+        is_rounding = ~(lengths > _BREAKDOWN * np.linalg.norm(column, axis=1))
+        return column, rest, np.where(is_rounding, 0, lengths)
 
     def append(
         self, vectors: Array, column: Array, below: Array, directions: Array | None = None
@@ -69,7 +78,7 @@ class Arnoldi:
             self._grow(is_flexible=directions is not None)
         if directions is not None:
             self._directions[:, j] = directions
-        self._basis[:, j + 1], self.broke_down = vectors, below == 0
+        self._basis[:, j + 1], self.couplings = vectors, below
 
         rotation = self._rotation
         rotated = (rotation[:, : j + 1, : j + 1] @ column[:, :, None])[:, :, 0]
@@ -100,6 +109,12 @@ class Arnoldi:
         last = self._rotation[which, self.steps, : self.steps + 1]
         return combine(last.conj() * last[:, :1], self._basis[which, : self.steps + 1])
 
+    def next_residuals(self, previous: Array) -> Array:
+        """Like `residuals`, in two operations, from those of the step before."""
+        last = self._rotation[:, self.steps]
+        kept = (np.abs(last[:, : self.steps]) ** 2).sum(axis=1)  # the last rotation's sine squared
+        return add(scale(previous, kept), last[:, self.steps].conj() * last[:, 0], self.newest)
+
     def trusted_steps(self, system: int) -> int:
         """The step at which the residual, with the rounding error of its weights, is least.
 
@@ -116,7 +131,7 @@ class Arnoldi:
         """Drop all other systems."""
         self._basis, self._directions = self._basis[which], self._directions[which]
         self._rotation, self._triangle = self._rotation[which], self._triangle[which]
-        self.broke_down = self.broke_down[which]
+        self.couplings = self.couplings[which]
 
     def _grow(self, *, is_flexible: bool) -> None:
         count, _, size = self._basis.shape

@@ -2,7 +2,7 @@
 
 import math
 from collections.abc import Callable
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import NamedTuple
 
 import numpy as np
@@ -55,6 +55,9 @@ class AnalogMatrix:
         assert self.memory is not None
         self.memory.calibrate()
 
+    def shifted(self, shift: float) -> "AnalogMatrix":
+        return replace(self, diagonal=self.diagonal + shift) if shift else self
+
     def multiply(self, vectors: Array) -> Array:
         assert self.memory is not None
         inputs, sizes = _peaking_at_one(vectors)
@@ -89,6 +92,8 @@ class System:
     is_hermitian: bool  # the scaled matrix, which then also has a positive diagonal
     #: Present where the outer method's exact products cannot tell the memory's error.
     sample: Sample | None = None
+    #: Of the caller's matrix. An operator's products are taken to be dear.
+    entries_per_row: float = math.inf
 
     def multiply_scaled(self, vectors: Array) -> Array:
         products = self.multiply(self.scaling.unscale_corrections(vectors))

@@ -59,7 +59,7 @@ def norms(vectors: Array) -> Array:
 def safe_norms(vectors: Array) -> Array:
     """Return 2-norms whose squares need not fit a float; infinity for a vector with NaN."""
     result = norms(vectors)
-    if not result.size or (result.min() > 1e-140 and result.max() < 1e140):
+    if not result.size or (result.min() > 1e-140 and result.max() < 1e140) or not vectors.any():
         return result
     largest = peaks(vectors)
     result = largest * norms(divide(np.abs(vectors), largest))

@@ -11,28 +11,32 @@ from memsolve._checks import Array
 from memsolve._sealed import Sealed
 from memsolve.solvers._system import AnalogMatrix
 
-# Products with relative error ε put an error of about ε·‖z‖ into a residual that starts at 1.
-# Refining stops paying when that error is five times the residual, or a fifth of the start.
-# Both were tuned on SuiteSparse matrices; the second keeps z out of spurious null spaces.
-_ERROR_OVER_RESIDUAL, _ERROR_OVER_START = 5.0, 0.2
-
 
 class Stopping(NamedTuple):
-    """When an inner solve ends before its last step."""
+    """When an inner solve ends before its last step.
+
+    Products that err by `error` on a unit vector put a *doubt* of about error·‖z‖ into a residual
+    that starts at 1. Steps that are lost in that doubt only fit the memory's errors.
+    """
 
     goal: float = 1e-15
-    #: The relative error of the products, if the solve should heed it.
+    #: The error of the products, if the solve should heed it.
     error: float = 0.0
+    #: The solve has done what it can when the doubt is this many times its residual.
+    doubt_over_residual: float = 1.0
+    #: It is cut short at this doubt, which keeps z out of spurious null spaces.
+    most_doubt: float = 1.0
     #: The step from which GMRES also ends if its residual levels off; 0 for never.
     patience: int = 0
     #: Whether CG ends at negative curvature, where the paper's listing goes on.
     needs_definite: bool = False
 
-    def is_met(self, step: int, residual_norms: Array, correction_norms: Array | float) -> Array:
+    def check(self, step: int, residuals: Array, corrections: Array | float) -> tuple[Array, Array]:
+        """Take the norms, and return which systems are solved and which must be cut short."""
         # One step would only rescale the residual, and so learn nothing from the memory.
-        error = self.error * correction_norms if step > 1 else 0
-        is_drowned = error > np.minimum(_ERROR_OVER_RESIDUAL * residual_norms, _ERROR_OVER_START)
-        return is_drowned | (residual_norms <= self.goal)
+        doubt = (self.error if step > 1 else 0.0) * np.asarray(corrections)
+        is_solved = residuals <= np.maximum(self.goal, doubt / self.doubt_over_residual)
+        return is_solved, doubt > self.most_doubt
 
 
 class InnerResult:
@@ -41,13 +45,15 @@ class InnerResult:
     def __init__(self, residuals: Array) -> None:
         self.corrections = np.zeros_like(residuals)
         self.residuals = residuals.copy()  # as the memory's products have it
-        self.is_indefinite = self.is_unfinished = False
+        self.steps = 0  # of the system that took most
+        self.is_indefinite = self.is_cut_short = False
         #: Vectors and their products, from a solver that keeps no residual to judge the memory by.
         self.witness: tuple[Array, Array] | None = None
         self._running = np.arange(len(residuals))
 
-    def retire(self, done: Array, corrections: Array, residuals: Array) -> bool:
+    def retire(self, step: int, done: Array, corrections: Array, residuals: Array) -> bool:
         """Take the outcome of those running systems that are `done`. Were they the last?"""
+        self.steps = step
         self.corrections[self._running[done]] = corrections
         self.residuals[self._running[done]] = residuals
         self._running = self._running[~done]

@@ -1,11 +1,13 @@
 """Conjugate gradients on inexact products: the paper's Algorithm 1."""
 
+from typing import NamedTuple
+
 import numpy as np
 
 from memsolve._checks import Array
 from memsolve.solvers._inner.base import InnerResult, KrylovSolver, Stopping
 from memsolve.solvers._system import AnalogMatrix
-from memsolve.solvers._vectors import add, dots, norms
+from memsolve.solvers._vectors import add, dots
 
 
 class CG(KrylovSolver):
@@ -28,6 +30,7 @@ class CG(KrylovSolver):
         result = InnerResult(r)
         z, rho, v = np.zeros_like(r), r, r  # line 1
         rho_rho = dots(rho, rho).real
+        lengths = _Lengths(0 * rho_rho, 0 * rho_rho, rho_rho)
         for k in range(1, self.steps + 1):  # 2
             w = A.multiply(v)  # 3
             alpha = _step_lengths(rho_rho, dots(w, v).real, stopping)  # 4
@@ -35,16 +38,31 @@ class CG(KrylovSolver):
             rho = add(rho, -alpha, w)  # 6
             previous, rho_rho = rho_rho, dots(rho, rho).real
             beta = rho_rho / previous  # 7
-            v = add(rho, beta, v)  # 8
 
-            is_solved = stopping.is_met(k, np.sqrt(rho_rho), norms(z) if stopping.error else 0)
-            if (done := is_solved | (alpha == 0) | (k == self.steps)).any():
+            lengths = lengths.after_step(alpha, beta, rho_rho)
+            is_solved, is_lost = stopping.check(k, np.sqrt(rho_rho), np.sqrt(np.abs(lengths.z_z)))
+            if (done := is_solved | is_lost | (alpha == 0) | (k == self.steps)).any():
                 result.is_indefinite |= not alpha.all()
-                result.is_unfinished |= not is_solved[done].all()
-                if result.retire(done, z[done], rho[done]):
+                result.is_cut_short |= (is_lost | ~is_solved)[done].any()
+                if result.retire(k, done, z[done], rho[done]):
                     break
-                z, rho, v, rho_rho = (each[~done] for each in (z, rho, v, rho_rho))
+                z, rho, v, rho_rho, beta = (each[~done] for each in (z, rho, v, rho_rho, beta))
+                lengths = _Lengths(*(each[~done] for each in lengths))
+            v = add(rho, beta, v)  # 8
         return result
+
+
+class _Lengths(NamedTuple):
+    """Dot products of z and v by Steihaug's recurrences, which take no vector work."""
+
+    z_z: Array
+    z_v: Array
+    v_v: Array
+
+    def after_step(self, alpha: Array, beta: Array, rho_rho: Array) -> "_Lengths":
+        z_v = self.z_v + alpha * self.v_v
+        z_z = self.z_z + alpha * (self.z_v + z_v)
+        return _Lengths(z_z, beta * z_v, rho_rho + beta**2 * self.v_v)
 
 
 def _step_lengths(rho_rho: Array, curvature: Array, stopping: Stopping) -> Array:

@@ -16,8 +16,8 @@ _PLATEAU = 0.1
 class GMRES(KrylovSolver):
     """GMRES as the inner solver, for any matrix.
 
-    It orthogonalises by repeated classical Gram–Schmidt, where the paper lists the modified
-    form; the two agree to rounding.
+    It orthogonalises by classical Gram–Schmidt, repeated where that cancels, where the paper
+    lists the modified form; the two agree to rounding.
 
     Parameters
     ----------
@@ -33,18 +33,17 @@ class GMRES(KrylovSolver):
     def _run(self, A: AnalogMatrix, r: Array, stopping: Stopping) -> InnerResult:
         result, m = InnerResult(r), min(self.steps, r.shape[1])
         # Under noise, a second orthogonalisation would polish what is wrong anyway.
-        arnoldi = Arnoldi(r, m, passes=1 if stopping.error > 1e-5 else 2)  # line 1, with β = 1
+        arnoldi = Arnoldi(r, m, is_precise=stopping.error <= 1e-5)  # line 1, with β = 1
         for k in range(1, m + 1):  # 2
             w = A.multiply(arnoldi.newest)  # 3 and 4
-            h, w = arnoldi.orthogonalise(w)  # 5 to 8
-            h_next = arnoldi.length_of_rest(w, h)  # 9
+            h, w, h_next = arnoldi.orthogonalise(w)  # 5 to 9
             v = divide(w, h_next)  # 10
             arnoldi.append(v, h, h_next)  # 12
 
             if (done := _is_solved(arnoldi, stopping) | (h_next == 0) | (k == m)).any():
                 which = slice(None) if done.all() else done
                 z = arnoldi.solutions(which)  # 13
-                if result.retire(done, z, arnoldi.residuals(which)):
+                if result.retire(k, done, z, arnoldi.residuals(which)):
                     break
                 arnoldi.keep(~done)
         return result
@@ -54,7 +53,7 @@ def _is_solved(arnoldi: Arnoldi, stopping: Stopping) -> Array:
     step, left = arnoldi.steps, arnoldi.residual_norms
     is_size_due = stopping.error > 0 and step % (1 + step // 16) == 0  # it costs O(step³)
     sizes = np.linalg.norm(arnoldi.weights(), axis=1) if is_size_due else 0
-    is_solved = stopping.is_met(step, left, sizes)
+    is_solved = np.logical_or(*stopping.check(step, left, sizes))
     if 0 < stopping.patience <= step:
         gain = arnoldi.gain_since(step // 2)
         is_solved |= gain < _PLATEAU * np.minimum(left**2, 1 - left**2)

@@ -13,7 +13,8 @@ from memsolve.solvers._system import System
 from memsolve.solvers._vectors import minus, multiply_rows, safe_norms, weigh
 
 _FIRST_ERROR_GUESS = 0.01
-_VERDICT_CALLS = 3
+VERDICT_CALLS = 3
+_AVERAGED = 8  # refinements
 #: Later corrections are made of what the memory got wrong, and say less about the rest of it.
 _MEASUREMENTS = 3
 
@@ -32,14 +33,17 @@ class Judge:
         self._system = system
         #: The error of a product with a unit vector, with all that the memory leaves out.
         self.error = _FIRST_ERROR_GUESS
+        #: The same, averaged over the last several refinements.
+        self.usual_error = _FIRST_ERROR_GUESS
+        self._lessons = 0
         #: Norms of the error of the memory's own share of some products, and of that share.
         self.measurements: list[tuple[float, float]] = []
-        self._recent: deque[tuple[float, float]] = deque(maxlen=_VERDICT_CALLS)
+        self._recent: deque[tuple[float, float]] = deque(maxlen=VERDICT_CALLS)
 
     @property
     def memory_helps(self) -> bool:
         """Whether the memory models the matrix better than the digital diagonal alone does."""
-        if len(self._recent) < _VERDICT_CALLS:
+        if len(self._recent) < VERDICT_CALLS:
             return True
         with_memory, without = map(sum, zip(*self._recent, strict=True))
         return bool(with_memory <= USELESS * without + 1e-14)
@@ -64,6 +68,8 @@ class Judge:
         self._recent.append(whole)
         if math.isfinite(whole[0]):
             self.error = whole[0]
+            self._lessons += 1
+            self.usual_error += (self.error - self.usual_error) / min(self._lessons, _AVERAGED)
         if is_due and math.isfinite(sum(own)):
             self.measurements.append(own)
 

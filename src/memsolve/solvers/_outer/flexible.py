@@ -15,6 +15,7 @@ from memsolve.solvers._arnoldi import Arnoldi
 from memsolve.solvers._inner.base import InnerSolver
 from memsolve.solvers._inner.corrector import Corrector
 from memsolve.solvers._inner.judge import Correction
+from memsolve.solvers._outer.fallback import Fallback
 from memsolve.solvers._outer.iterates import Iterates
 from memsolve.solvers._solution import Status
 from memsolve.solvers._system import System
@@ -47,23 +48,22 @@ class FlexibleGMRES:
     def __init__(
         self, system: System, iterates: Iterates, inner: InnerSolver | None, may_fall_back: bool
     ) -> None:
-        self._system, self._iterates, self._may_fall_back = system, iterates, may_fall_back
+        self._system, self._iterates = system, iterates
         self._corrector = Corrector(system, inner, iterates.judge, recovers=True)
+        self._fallback = Fallback(
+            system, iterates, is_allowed=may_fall_back, holds_trial=inner is None
+        )
         self._weights = system.scaling.residual_weights()
         self._is_faulty = False
 
-    @property
-    def _is_digital(self) -> bool:
-        return self._iterates.fell_back or self._system.analog.memory is None
-
     def run(self) -> None:
-        iterates = self._iterates
+        iterates, fallback = self._iterates, self._fallback
         misses = np.zeros(len(iterates.norms), int)
         while (active := iterates.unfinished()).size:
-            was_digital = iterates.fell_back
+            used_memory = fallback.uses_memory
             before = self._scaled_norms(active)
             expected_success = self._cycle(active)
-            if iterates.fell_back != was_digital or iterates.is_out_of_refinements:
+            if (used_memory and not fallback.uses_memory) or iterates.is_out_of_refinements:
                 continue
             if self._is_faulty and not iterates.fell_back:
                 iterates.finish(active, Status.MEMORY_FAULT)
@@ -74,12 +74,12 @@ class FlexibleGMRES:
             misses[active] += expected_success & ~(left < 0.5)
             iterates.finish(active[misses[active] >= 3], Status.STAGNATED)
             stalled = active[is_open & ~expected_success & ~(left < _STALLED)]
-            if stalled.size and not self._fall_back():
+            if stalled.size and not fallback.give_up():
                 iterates.finish(stalled, Status.STAGNATED)
 
     def _cycle(self, systems: Array) -> Array:
         """Run one cycle, and return which of `systems` it expected to have solved."""
-        iterates = self._iterates
+        iterates, fallback = self._iterates, self._fallback
         residuals = self._system.scaling.scale_residuals(iterates.residuals[systems])
         active, sizes = systems, safe_norms(residuals)
         expected_success = np.zeros(len(iterates.norms), bool)
@@ -88,25 +88,32 @@ class FlexibleGMRES:
             return ~expected_success[systems]
         length = _cycle_length(*residuals.shape)
         arnoldi = Arnoldi(divide(residuals, sizes), length)
-        estimates = iterates.norms[active]
+        estimates, left = iterates.norms[active], arnoldi.newest
 
         while active.size:
-            was_digital = iterates.fell_back
-            goal = float((iterates.tolerances[active] / estimates).min()) / 10
-            if not self._extend(arnoldi, goal):
+            used_memory, before = fallback.uses_memory, arnoldi.residual_norms
+            if not self._extend(arnoldi, self._goal(active, estimates) / 10):
                 if arnoldi.steps:
                     self._conclude(arnoldi, np.ones(len(active), bool), active, sizes, estimates)
                 break
-            estimates = sizes * safe_norms(weigh(arnoldi.residuals(), self._weights))
+            left = arnoldi.next_residuals(left)
+            estimates = sizes * safe_norms(weigh(left, self._weights))
             iterates.begin_refinement()
             iterates.history[-1][active] = estimates
 
             is_solved = estimates <= iterates.tolerances[active]
             is_solved |= arnoldi.residual_norms < _EXHAUSTED
             expected_success[active] = is_solved
-            must_restart = arnoldi.steps == length or iterates.fell_back != was_digital
+            if used_memory:
+                pace = float((arnoldi.residual_norms / before).max())
+                self._review_refinement(pace, max(_EXHAUSTED, self._goal(active, estimates)))
+            else:
+                fallback.review_digital_step(arnoldi.couplings, bool(is_solved.all()))
+            # Digital GMRES ends early only in a Krylov space that holds no noisy direction.
+            has_left_memory = used_memory and not fallback.uses_memory
+            must_restart = arnoldi.steps == length or has_left_memory
             done = is_solved | arnoldi.broke_down | must_restart | iterates.is_out_of_refinements
-            is_useless = iterates.fell_back != was_digital and iterates.refinements <= 3
+            is_useless = has_left_memory and iterates.fell_back and iterates.refinements <= 3
             if is_useless and not (is_solved.any() or iterates.is_out_of_refinements):
                 # So few poor corrections are not worth the product that a restart takes.
                 iterates.history[-1][active] = iterates.norms[active]
@@ -115,34 +122,48 @@ class FlexibleGMRES:
             if done.any():
                 self._conclude(arnoldi, done, active, sizes, estimates)
                 arnoldi.keep(~done)
-                active, sizes, estimates = active[~done], sizes[~done], estimates[~done]
+                active, sizes, estimates, left = (
+                    a[~done] for a in (active, sizes, estimates, left)
+                )
             iterates.report(partial(self._current_x, arnoldi, active, sizes))
         return expected_success[systems]
 
+    def _goal(self, active: Array, estimates: Array) -> float:
+        """The factor by which the residuals must still fall."""
+        return float((self._iterates.tolerances[active] / estimates).min())
+
     def _extend(self, arnoldi: Arnoldi, goal: float) -> bool:
         """Add one direction for each system. False: the memory failed, and none was added."""
-        if self._is_digital:
-            directions = arnoldi.newest
-            products = self._system.multiply_scaled(directions)
-        else:
+        if self._fallback.uses_memory:
             try:
-                correction = self._corrector.correct(arnoldi.newest, goal)
+                correction = self._corrector.correct_units(arnoldi.newest, goal)
             except MemoryFaultError:
-                self._is_faulty = True
-                self._fall_back()
+                self._note_fault()
                 return False
             lengths = safe_norms(correction.vectors)
             directions = divide(correction.vectors, lengths)
             products = self._system.multiply_scaled(directions)
             unit = Correction(directions, divide(correction.products, lengths), correction.witness)
             self._iterates.judge.learn(unit, products, lengths=1.0 * (lengths > 0))
-            if not self._iterates.judge.memory_helps:
-                self._fall_back()
+        else:
+            directions = arnoldi.newest
+            products = self._system.multiply_scaled(directions)
         # An overflowing product counts as none, which ends the cycle.
         arnoldi.add(
             np.where(np.abs(products).max(axis=1, keepdims=True) < 1e150, products, 0), directions
         )
         return True
+
+    def _review_refinement(self, pace: float, goal: float) -> None:
+        inner_steps = self._corrector.steps / self._iterates.refinements
+        try:
+            self._fallback.review_refinement(pace, goal, inner_steps)
+        except MemoryFaultError:
+            self._note_fault()
+
+    def _note_fault(self) -> None:
+        self._is_faulty = True
+        self._fallback.give_up()
 
     def _conclude(
         self, arnoldi: Arnoldi, done: Array, active: Array, sizes: Array, estimates: Array
@@ -172,10 +193,3 @@ class FlexibleGMRES:
     def _scaled_norms(self, systems: Array) -> Array:
         residuals = self._iterates.residuals[systems]
         return safe_norms(self._system.scaling.scale_residuals(residuals))
-
-    def _fall_back(self) -> bool:
-        """Go on without the memory if that is allowed and new, and say whether it was."""
-        if self._is_digital or not self._may_fall_back:
-            return False
-        self._iterates.fell_back = True
-        return True

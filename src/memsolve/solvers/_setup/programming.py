@@ -1,5 +1,6 @@
 """The one way that a matrix travels: checked, approximated, scaled, split, programmed."""
 
+import math
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -79,7 +80,9 @@ def program_system(
     analog = AnalogMatrix(memory if entries else None, split.diagonal, split.row_scales)
     setup = Setup(memory.counters - before, entries, operations, stand_in, inverse)
     sample = _sample(split) if entries and (needs_sample or stand_in is not None) else None
-    return exact, System(exact.multiply, split.scaling, analog, split.is_hermitian, sample), setup
+    width = math.inf if exact.is_operator else exact.matrix.size / exact.size
+    system = System(exact.multiply, split.scaling, analog, split.is_hermitian, sample, width)
+    return exact, system, setup
 
 
 def _require_room(memory: ComputationalMemory, source: Any, band: int | None, digital: int) -> None:

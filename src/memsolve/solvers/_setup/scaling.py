@@ -141,7 +141,7 @@ def _split_definite(matrix: Matrix) -> tuple[Split | None, int]:
         return None, 0
     columns, spent = 1 / np.sqrt(sizes), 0
     for stripe, difference in _asymmetries(matrix):
-        spent += 2 * difference.size
+        spent += 2 * difference.size - len(difference) ** 2
         if not (row_peaks(difference * columns[stripe.start :]) * columns[stripe] <= 1e-10).all():
             return None, spent
 
