@@ -16,6 +16,7 @@ from memsolve.cluster._block import Block, Checkpoint
 from memsolve.cluster._workers import Workers
 from memsolve.crossbar import (
     ComputationalMemory,
+    Device,
     IdealMemory,
     JoshiDevice,
     PCMCrossbar,
@@ -26,6 +27,16 @@ from memsolve.crossbar import (
 )
 
 A, B = gallery.model_covariance(60), np.ones(60)
+
+
+class Fading(Device):
+    max_conductance = 30.0
+
+    def program(self, targets, rng):
+        return targets * rng.lognormal(0, 0.05, targets.shape)
+
+    def aged(self, conductances, targets, seconds, rng):
+        return conductances / (1 + rng.uniform(0, 0.01, targets.shape) * np.log1p(seconds))
 
 
 def twins(client, **options):
@@ -81,8 +92,9 @@ def test_a_worker_may_die_as_a_large_operand_is_sent(client, product, monkeypatc
         TiledMemory(SlicedMemory(PCMCrossbar(rng=0)), (25, 25)),
         PCMCrossbar(WanDevice(), rng=0),
         Tile(WanDevice(), rng=0),
+        SlicedMemory(Tile(Fading(), rng=0)),
     ],
-    ids=["serial", "parallel", "sliced tiles", "own law of ageing", "own law and wires"],
+    ids=["serial", "parallel", "sliced tiles", "own law of ageing", "own law and wires", "user"],
 )
 def test_rebuilt_spilled_and_outrun_blocks_go_on_alike(template):
     block, checkpoint = Block(template, 0, A), Checkpoint()

@@ -1,7 +1,11 @@
 """The exact circuit of one array, against nodal analysis and closed forms."""
 
+import runpy
+import sys
+
 import numpy as np
 import pytest
+from manual import ROOT
 from nodal import nodal_conductance, terminal_currents
 
 from memsolve.crossbar import effective_conductance
@@ -56,3 +60,13 @@ def test_vanishing_wires_change_nothing():
 def test_bad_circuits_are_refused(conductances, ohms, message):
     with pytest.raises((TypeError, ValueError), match=message):
         effective_conductance(conductances, ohms)
+
+
+def test_the_example_finds_that_heavy_wires_limit_the_tile(tmp_path, monkeypatch, capsys):
+    monkeypatch.chdir(tmp_path)
+    monkeypatch.setattr(sys, "argv", ["", "--n", "32", "--sides", "8", "32", "--ohms", "0", "900"])
+    runpy.run_path(str(ROOT / "examples" / "tile_size.py"), run_name="__main__")
+    printed = capsys.readouterr().out
+    assert "  0 Ω, without compensation: 32" in printed
+    assert "900 Ω, without compensation: 32" not in printed
+    assert (tmp_path / "tile_size.png").read_bytes().startswith(b"\x89PNG")

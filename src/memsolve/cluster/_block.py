@@ -24,6 +24,7 @@ from memsolve.crossbar.internal import (
     capture,
     hardware_events,
     multiply,
+    overtime,
     read_back,
     restore,
     spawn,
@@ -88,7 +89,7 @@ class Block:
         return Report(
             Checkpoint(self._moment or "", changes),
             hardware_events(memory),
-            memory._overtime(),
+            overtime(memory),
             can_resume=first is not None or type(memory) is IdealMemory,
         )
 

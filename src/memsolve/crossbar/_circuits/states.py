@@ -12,21 +12,24 @@ from memsolve.crossbar._circuits.calibration import Gains, Monitor
 from memsolve.crossbar._devices.base import Device
 from memsolve.crossbar._kernels.cells import CELL_DTYPES, Cells
 from memsolve.crossbar._noise import NoiseStream
-from memsolve.crossbar._saving.archive import State
+from memsolve.crossbar._saving.archive import State, Unsavable
 
 
-def capture_device(device: Device) -> State:
+def capture_device(device: Device) -> State | Unsavable:
     for kind, known in Device._kinds.items():
         if type(device) is known:
             values = {field.name: getattr(device, field.name) for field in fields(device)}
             return {"kind": kind, "fields": values}
-    raise TypeError(
+    return Unsavable(
+        device,
         f"cannot save a memory of {type(device).__name__}: a saved file holds no code, so it "
-        "cannot hold the formulas of a device of your own; pickle it instead"
+        "cannot hold the formulas of a device of your own; pickle it instead",
     )
 
 
-def restore_device(state: State) -> Device:
+def restore_device(state: State | Unsavable) -> Device:
+    if isinstance(state, Unsavable):
+        return state.value
     return Device._kinds[state["kind"]](**state["fields"])
 
 

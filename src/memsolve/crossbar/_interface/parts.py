@@ -36,6 +36,11 @@ def with_only(memory: ComputationalMemory, effects: Set[str]) -> ComputationalMe
     return memory._only(effects) if is_ours(type(memory)) else None
 
 
+def overtime(memory: ComputationalMemory) -> float:
+    """Return the seconds by which the memory is older than a twin just programmed."""
+    return memory._overtime()
+
+
 def reserve(memory: ComputationalMemory, entries: int) -> int | None:
     """Return the devices that `entries` non-zeros take, or raise if there is no room for them."""
     return memory._reserve(entries)

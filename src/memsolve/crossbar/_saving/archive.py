@@ -7,6 +7,7 @@ import stat
 import uuid
 import zipfile
 from contextlib import suppress
+from dataclasses import dataclass
 from pathlib import Path
 from typing import Any, TypeAlias
 
@@ -17,12 +18,23 @@ FORMAT, VERSION = "memsolve", 1
 State: TypeAlias = dict[str, Any]
 
 
+@dataclass(frozen=True, eq=False)
+class Unsavable:
+    """A part of a state that lasts within this process, but that no file can hold."""
+
+    value: Any
+    reason: str
+
+    def __eq__(self, other: object) -> bool:
+        return isinstance(other, Unsavable) and other.value is self.value
+
+
 def write(path: Path, state: State) -> None:
     arrays: dict[str, Any] = {}
 
     def set_aside(value: Any) -> dict[str, str]:
         if not isinstance(value, np.ndarray):
-            raise TypeError(f"cannot save {value!r}")
+            raise TypeError(value.reason if type(value) is Unsavable else f"cannot save {value!r}")
         arrays[name := f"array_{len(arrays)}"] = value
         return {"$array": name}
 

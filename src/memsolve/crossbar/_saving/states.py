@@ -60,7 +60,10 @@ class SavableMemory(ComputationalMemory):
 
 def capture(memory: ComputationalMemory) -> State:
     if type(memory) not in SavableMemory._kinds.values():
-        raise TypeError(f"cannot save a {type(memory).__name__}; pickle it instead")
+        raise TypeError(
+            f"cannot save a {type(memory).__name__}, whose state the format does not know; "
+            "pickle a backend of your own instead, and use TiledMemory in place of DaskMemory"
+        )
     assert isinstance(memory, SavableMemory)
     common = {"kind": memory._kind, "shape": memory.shape, "counters": dict(memory._tally)}
     return common | memory._state()
