@@ -142,3 +142,19 @@ def test_a_memory_with_another_matrix_is_refused():
     for A, scaling in [(REAL, "auto"), (RNG.normal(size=(60, 60)), "none")]:
         with pytest.raises(ValueError, match="does not hold"):
             Solver(A, memory=chip, program=False, scaling=scaling)
+
+
+@pytest.mark.parametrize(
+    "A", [gallery.gaussian_process_kernel(300, rng=0), gallery.sample_covariance(300, rng=0)]
+)
+def test_a_memory_with_the_unscaled_matrix_is_refused_though_it_comes_close(A):
+    with pytest.raises(ValueError, match="does not hold"):
+        Solver(A, memory=PCMCrossbar(rng=0).program(A), program=False)
+
+
+def test_a_memory_with_a_similar_matrix_is_reported():
+    points = np.random.default_rng(0).uniform(size=(200, 3))
+    A, similar = (gallery.gaussian_process_kernel(points, length_scale=s) for s in (0.2, 0.25))
+    with pytest.warns(RuntimeWarning, match="does not hold"):
+        solver = Solver(A, memory=Solver(similar, rng=0).memory, program=False)
+    assert solver.solve(np.ones(200)).product_error > 0.25

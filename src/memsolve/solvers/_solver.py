@@ -57,9 +57,11 @@ class Solver(Sealed):
         is the whole inner solve.
     program : bool
         If false, use `memory` as it stands. It must hold what a solver with the same matrix and
-        options programmed, which one product checks.
+        options programmed, which a product checks: another matrix is refused, and an error
+        above 25% gives a warning.
     fallback : bool
-        Whether the flexible method may go on digitally if the memory does not help.
+        Whether the flexible method may go on digitally if the memory does not help. Without it,
+        the digital scaling and outer method still do their share of the work.
     progress : bool
         Show progress bars.
     rng : int or numpy.random.Generator, optional

@@ -70,7 +70,8 @@ class AdaptiveChoice:
             patience = max(_LEAST_PATIENCE, _FIRST_PATIENCE - self._calls)
             return Plan(GMRES(steps), Stopping(goal, error, *_GMRES_DOUBTS, patience))
         unshifted = _THOROUGH if self._are_products_dear else _THRIFTY
-        doubts = _SHIFTED if self._level else unshifted, _MOST_CG_DOUBT
+        most_doubt = _MOST_CG_DOUBT if self._calls else math.inf  # the first error is a guess
+        doubts = _SHIFTED if self._level else unshifted, most_doubt
         # The memory resolves a condition number of about 1/error, for which CG needs its root.
         steps = int(min(_MOST_STEPS, max(_LEAST_CG_LIMIT, 4 / math.sqrt(error + 1e-300))))
         shift = _SHIFTS[self._level] * self._judge.usual_error

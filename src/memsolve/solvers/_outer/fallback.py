@@ -20,6 +20,7 @@ from memsolve.solvers._vectors import divide, norms
 
 #: Refinements to come. With fewer than the first a solve is quick, and beyond the second slow.
 _QUICK, _SLOW = 5, 18
+_EARLY = 7  # refinements
 _LOOK_AHEAD, _TRIAL_BEYOND_DIP = 32, 8  # steps
 #: Shares of the largest coupling so far.
 _DIP, _COLLAPSE = 0.6, 0.03
@@ -50,6 +51,14 @@ class Fallback:
     @property
     def uses_memory(self) -> bool:
         return not (self._is_digital or self._trial_steps)
+
+    @property
+    def forgets_progress(self) -> bool:
+        """Whether, on leaving the memory, its corrections are not worth the product to keep them.
+
+        Nor would they shorten a run that ends when its Krylov space is exhausted.
+        """
+        return self._iterates.refinements <= (_EARLY if self._trial_steps else VERDICT_CALLS)
 
     @property
     def _is_digital(self) -> bool:
@@ -95,16 +104,15 @@ def _find_dip(system: System, like: Array, error: float, steps: int) -> _Dip | N
     """Run the Arnoldi process on the memory, until its couplings collapse or dip and rise again."""
     probe = np.random.default_rng(0).normal(size=like.shape).astype(like.dtype)
     arnoldi = Arnoldi(divide(probe, norms(probe)), steps, is_precise=False)
-    # Repeated eigenvalues that are spread over the complex plane leave only a shallow dip.
-    rebound = _SLIGHT_REBOUND if not system.is_hermitian and _rows_repeat(system) else _REBOUND
+    rebound = _SLIGHT_REBOUND if _rows_repeat(system) else _REBOUND
     largest, dip = 0.0, _Dip(0, math.inf, math.inf)
     for step in range(1, steps + 1):
         arnoldi.add(system.analog.multiply(arnoldi.newest))
         largest = max(largest, coupling := float(arnoldi.couplings[0]))
-        if _has_collapsed(coupling, largest, error):  # after outliers, the rest takes time
-            return _Dip(step, coupling, step + _SLOW)
         if coupling > rebound * dip.coupling:
             return dip
+        if _has_collapsed(dip.coupling, largest, error):  # after outliers, the rest takes time
+            return dip._replace(break_even=dip.step + _SLOW)
         if coupling < min(dip.coupling, _DIP * largest):
             dip = _Dip(step, coupling, step + 1)
     return None
@@ -115,5 +123,5 @@ def _has_collapsed(coupling: float, largest: float, error: float) -> bool:
 
 
 def _rows_repeat(system: System) -> bool:
-    """Whether the rows come in few kinds, as far as their scales tell."""
-    return len(np.unique(np.float32(system.analog.row_scales))) <= _LOOK_AHEAD
+    """Whether the rows come in a few kinds, as in identical blocks. One kind is a stencil."""
+    return 1 < len(np.unique(np.float32(system.analog.row_scales))) <= _LOOK_AHEAD

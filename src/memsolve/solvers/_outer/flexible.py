@@ -92,7 +92,7 @@ class FlexibleGMRES:
 
         while active.size:
             used_memory, before = fallback.uses_memory, arnoldi.residual_norms
-            if not self._extend(arnoldi, self._goal(active, estimates) / 10):
+            if not self._extend(arnoldi, self._goal(active, estimates) / 3):
                 if arnoldi.steps:
                     self._conclude(arnoldi, np.ones(len(active), bool), active, sizes, estimates)
                 break
@@ -113,9 +113,8 @@ class FlexibleGMRES:
             has_left_memory = used_memory and not fallback.uses_memory
             must_restart = arnoldi.steps == length or has_left_memory
             done = is_solved | arnoldi.broke_down | must_restart | iterates.is_out_of_refinements
-            is_useless = has_left_memory and iterates.fell_back and iterates.refinements <= 3
-            if is_useless and not (is_solved.any() or iterates.is_out_of_refinements):
-                # So few poor corrections are not worth the product that a restart takes.
+            starts_over = has_left_memory and fallback.forgets_progress
+            if starts_over and not (is_solved.any() or iterates.is_out_of_refinements):
                 iterates.history[-1][active] = iterates.norms[active]
                 iterates.report(lambda: iterates.x)
                 break

@@ -20,10 +20,9 @@ from memsolve.solvers._setup.approximation import (
     running_entry_counts,
 )
 from memsolve.solvers._setup.exact import ExactMatrix, square
+from memsolve.solvers._setup.holding import check_holding
 from memsolve.solvers._setup.scaling import SPLITS, Split, split_inverse
-from memsolve.solvers._solution import USELESS
 from memsolve.solvers._system import AnalogMatrix, Sample, System
-from memsolve.solvers._vectors import safe_norms
 
 _SAMPLED_ROWS = 32  # of a full matrix; of a sparse one, as many as hold that many entries
 
@@ -76,7 +75,7 @@ def program_system(
         with watch_programming(progress, reserve(memory, entries)):
             memory.program(rest)
     elif entries:
-        operations += _require_holding(memory, rest)
+        operations += check_holding(memory, rest)
     analog = AnalogMatrix(memory if entries else None, split.diagonal, split.row_scales)
     setup = Setup(memory.counters - before, entries, operations, stand_in, inverse)
     sample = _sample(split) if entries and (needs_sample or stand_in is not None) else None
@@ -96,30 +95,6 @@ def _like(exact: ExactMatrix, name: str, source: Any) -> Matrix:
     if matrix.dtype.kind == "c" and exact.dtype.kind != "c":
         raise TypeError(f"{name} is complex, but A is real")
     return matrix
-
-
-def _require_holding(memory: ComputationalMemory, matrix: Matrix) -> int:
-    """Refuse a memory that does not hold `matrix`. Return the host's operations on entries."""
-    advice = (
-        "Program it through a Solver with the same matrix and options, or pass scaling='none' if "
-        "it holds A itself"
-    )
-    if memory.shape != matrix.shape:
-        holds = "no matrix" if memory.shape == (0, 0) else f"a matrix of shape {memory.shape}"
-        raise ValueError(f"the memory holds {holds}, not one of shape {matrix.shape}. {advice}")
-    size = matrix.shape[1]
-    # A short vector says little, so a small matrix gets several.
-    probes = np.random.default_rng(0).uniform(-1, 1, (size, 1 + 64 // size))
-    memory.calibrate()
-    with np.errstate(all="ignore"), single_threaded_blas():
-        wanted = matrix @ probes
-        error, length = safe_norms(np.array([memory @ probes - wanted, wanted]).reshape(2, -1))
-    if not error < USELESS * length:
-        raise ValueError(
-            f"the memory does not hold this solver's matrix: a product with it was off by "
-            f"{error / length:.0%}. {advice}"
-        )
-    return int(probes.shape[1] * (stored_values(matrix).size + 3 * matrix.shape[0]))
 
 
 def _sample(split: Split) -> Sample:
