@@ -1,6 +1,9 @@
-"""Digital products that the memory saves on a folder of Matrix Market files.
+"""Digital products that the memory saves on real matrices.
 
-    python benchmarks/matrices.py FOLDER [--ideal]
+    python benchmarks/matrices.py [FOLDER] [--ideal] [--seed N]
+
+FOLDER holds Matrix Market files. Without it, the matrices are PyAMG's examples and kernels of
+scikit-learn's bundled data, on none of which the constants of the default method were tuned.
 
 The baseline is GMRES without restarts on the same scaled matrix. It minimises either the
 scaled or the caller's residual, whichever takes fewer products, and like ours it pays one product
@@ -58,12 +61,32 @@ def baseline(A: sp.csr_array, b: np.ndarray, solver: Solver, rtol: float = RTOL)
     )
 
 
+def packaged_matrices():
+    import pyamg
+    from sklearn import datasets, metrics, neighbors, preprocessing
+
+    for path in sorted((Path(pyamg.gallery.__file__).parent / "example_data").glob("*.mat")):
+        yield path.stem[:17], sp.csr_array(pyamg.gallery.load_example(path.stem)["A"])
+    for name in ("breast_cancer", "diabetes", "digits", "wine"):
+        X = preprocessing.scale(getattr(datasets, f"load_{name}")().data)
+        identity = sp.eye_array(len(X))
+        yield f"{name[:10]} kernel", metrics.pairwise.rbf_kernel(X) + 0.01 * identity.toarray()
+        graph = neighbors.kneighbors_graph(X, 10)
+        laplacian = sp.csgraph.laplacian(graph.maximum(graph.T))
+        yield f"{name[:10]} graph", sp.csr_array(laplacian + 0.01 * identity)
+
+
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__.partition("\n")[0])
-    parser.add_argument("folder", type=Path)
+    parser.add_argument("folder", type=Path, nargs="?")
+    parser.add_argument("--seed", type=int, default=0)
     parser.add_argument("--ideal", action="store_true", help="use a memory without errors")
     arguments = parser.parse_args()
-    if not (paths := sorted(arguments.folder.glob("*.mtx"))):
+    if arguments.folder is None:
+        matrices = packaged_matrices()
+    elif paths := sorted(arguments.folder.glob("*.mtx")):
+        matrices = ((path.stem, sp.csr_array(scipy.io.mmread(path))) for path in paths)
+    else:
         parser.error(f"there are no .mtx files in {arguments.folder}")
 
     warnings.simplefilter("ignore", ConvergenceWarning)
@@ -71,22 +94,22 @@ def main() -> None:
         f"{'matrix':<18}{'n':>6}{'GMRES':>7}{'digital':>9}{'gain':>7}{'analog':>8}{'s':>6}  outcome"
     )
     gains, solutions = [], []
-    for path in paths:
-        A = sp.csr_array(scipy.io.mmread(path))
-        b = A @ np.random.default_rng(0).normal(size=A.shape[0])
+    for name, A in matrices:
+        b = A @ np.random.default_rng(arguments.seed).normal(size=A.shape[0])
         start = time.perf_counter()
-        solver = Solver(A, memory=IdealMemory() if arguments.ideal else PCMCrossbar(rng=0))
+        memory = IdealMemory() if arguments.ideal else PCMCrossbar(rng=arguments.seed)
+        solver = Solver(A, memory=memory)
         solutions.append(solution := solver.solve(b, rtol=RTOL))
         seconds, digital = time.perf_counter() - start, baseline(A, b, solver)
         gains.append(digital / solution.digital_matvecs)
         print(
-            f"{path.stem:<18}{len(b):>6}{digital:>7}{solution.digital_matvecs:>9}{gains[-1]:>7.1f}"
+            f"{name:<18}{len(b):>6}{digital:>7}{solution.digital_matvecs:>9}{gains[-1]:>7.1f}"
             f"{solution.analog_matvecs:>8}{seconds:>6.1f}  {solution.status}"
             f"{', after a fallback' if solution.fallback else ''}"
         )
     moved = [max(s.analog_matvecs, 1) / s.digital_matvecs for s in solutions]
     print(
-        f"{sum(s.converged for s in solutions)} of {len(paths)} solved, "
+        f"{sum(s.converged for s in solutions)} of {len(solutions)} solved, "
         f"{sum(s.fallback for s in solutions)} after a fallback. Geometric means: "
         f"{np.exp(np.mean(np.log(gains))):.2f}× fewer digital products (least {min(gains):.2f}×), "
         f"and {np.exp(np.mean(np.log(moved))):.0f} analog products for each digital one."

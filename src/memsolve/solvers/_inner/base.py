@@ -31,10 +31,10 @@ class Stopping(NamedTuple):
     #: Whether CG ends at negative curvature, where the paper's listing goes on.
     needs_definite: bool = False
 
-    def check(self, step: int, residuals: Array, corrections: Array | float) -> tuple[Array, Array]:
+    def check(self, step: int, residuals: Array, corrections: Array) -> tuple[Array, Array]:
         """Take the norms, and return which systems are solved and which must be cut short."""
         # One step would only rescale the residual, and so learn nothing from the memory.
-        doubt = (self.error if step > 1 else 0.0) * np.asarray(corrections)
+        doubt = (self.error if step > 1 else 0.0) * corrections
         is_solved = residuals <= np.maximum(self.goal, doubt / self.doubt_over_residual)
         return is_solved, doubt > self.most_doubt
 

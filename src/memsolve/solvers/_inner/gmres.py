@@ -52,7 +52,7 @@ class GMRES(KrylovSolver):
 def _is_solved(arnoldi: Arnoldi, stopping: Stopping) -> Array:
     step, left = arnoldi.steps, arnoldi.residual_norms
     is_size_due = stopping.error > 0 and step % (1 + step // 16) == 0  # it costs O(step³)
-    sizes = np.linalg.norm(arnoldi.weights(), axis=1) if is_size_due else 0
+    sizes = np.linalg.norm(arnoldi.weights(), axis=1) if is_size_due else np.zeros(len(left))
     is_solved = np.logical_or(*stopping.check(step, left, sizes))
     if 0 < stopping.patience <= step:
         gain = arnoldi.gain_since(step // 2)

@@ -123,5 +123,6 @@ def _has_collapsed(coupling: float, largest: float, error: float) -> bool:
 
 
 def _rows_repeat(system: System) -> bool:
-    """Whether the rows come in a few kinds, as in identical blocks. One kind is a stencil."""
-    return 1 < len(np.unique(np.float32(system.analog.row_scales))) <= _LOOK_AHEAD
+    """Whether the rows come in a few common kinds, as in identical blocks. One is a stencil."""
+    counts = np.unique(np.float32(system.analog.row_scales), return_counts=True)[1]
+    return len(counts) > 1 and bool(counts.min() * _LOOK_AHEAD >= counts.sum())
