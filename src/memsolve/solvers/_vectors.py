@@ -44,6 +44,10 @@ def _count(operations: int) -> None:
         tally.operations += operations
 
 
+def _for_each_vector(factors: Array) -> Array:
+    return factors[0] if len(factors) == 1 else factors[:, None]  # a scalar is quicker
+
+
 def dots(left: Array, right: Array) -> Array:
     _count(left.size)
     if len(left) == 1:
@@ -75,13 +79,14 @@ def peaks(vectors: Array) -> Array:
 def scale(vectors: Array, factors: Array) -> Array:
     """Multiply each vector by its factor."""
     _count(vectors.size)
-    return vectors * factors[:, None]
+    return vectors * _for_each_vector(factors)
 
 
 def divide(vectors: Array, sizes: Array) -> Array:
     """Divide each vector by its size, leaving those of size zero alone."""
     _count(vectors.size)
-    return vectors / (sizes + (sizes == 0))[:, None]
+    divisors = _for_each_vector(sizes)
+    return vectors / (divisors + (divisors == 0))
 
 
 def weigh(vectors: Array, weights: Array | float) -> Array:
@@ -95,7 +100,7 @@ def weigh(vectors: Array, weights: Array | float) -> Array:
 def add(y: Array, factors: Array, x: Array) -> Array:
     """Return y + factor·x, with a factor for each vector."""
     _count(y.size)
-    return y + factors[:, None] * x
+    return y + _for_each_vector(factors) * x
 
 
 def plus(y: Array, x: Array) -> Array:

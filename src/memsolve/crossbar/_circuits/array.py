@@ -109,7 +109,7 @@ def program_array(
 ) -> DeviceArray:
     shape = (layout.planes, csr.nnz)
     cells = Cells(*(np.empty(shape, dtype) for dtype in CELL_DTYPES))
-    pulses = np.empty(shape, np.uint8)
+    pulses, columns = np.empty(shape, np.uint8), np.empty(csr.nnz, np.uint32)
     misses: list[int] = []
     operation = stream.advance(layout.planes)
     origins = (
@@ -119,7 +119,7 @@ def program_array(
 
     def program_chunk(chunk: int) -> None:
         part = slice(chunk * _CHUNK, (chunk + 1) * _CHUNK)
-        levels = layout.levels(csr.data[part], peak, device)
+        levels, columns[part] = layout.levels(csr.data[part], peak, device), csr.indices[part]
         for plane in range(layout.planes):
             signed = layout.signed_targets(levels, plane)
             targets = np.abs(signed)
@@ -145,7 +145,7 @@ def program_array(
     return DeviceArray(
         column_count=csr.shape[1],
         row_starts=csr.indptr.astype(np.int64),
-        columns=csr.indices.astype(np.uint32),
+        columns=columns,
         cells=cells,
         unit=peak / (layout.span(device) * layout.copies),
         report=report if has_pulses else None,

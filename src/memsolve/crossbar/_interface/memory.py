@@ -92,9 +92,7 @@ class ComputationalMemory(Sealed, ABC):
         given = _checks.two_dimensional("matrix", matrix)
         if given.dtype.kind == "c":
             raise TypeError("a memory stores real matrices; memsolve.solve splits complex ones")
-        for entries in running_nonzero_counts(given):
-            if self._reserve(entries) is None:
-                break
+        self._require_room(given)
         checked = _checks.finite_matrix("matrix", given)
         self._program(self._lend(checked))
         self._shape = checked.shape
@@ -190,6 +188,16 @@ class ComputationalMemory(Sealed, ABC):
     def _overtime(self) -> float:
         """Return the seconds by which this memory is older than a twin just programmed."""
         return 0.0
+
+    def _require_room(self, matrix: Any) -> None:
+        try:
+            self._reserve(matrix.size)
+        except ValueError:  # only now is it worth a pass to count the non-zeros
+            pass
+        else:
+            return
+        for entries in running_nonzero_counts(matrix):
+            self._reserve(entries)
 
     def _check_and_multiply(self, vector: ArrayLike, *, transposed: bool) -> Array:
         self._require_matrix()
