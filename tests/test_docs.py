@@ -1,29 +1,26 @@
-"""The code in the README and the manual runs. Each page is one script."""
+"""The code in the README and the manual runs, and prints what the page shows."""
 
 import re
-import subprocess
-import sys
-from pathlib import Path
 
 import pytest
-
-ROOT = Path(__file__).parents[1]
-BLOCK = re.compile(r"^```python\n(.*?)^```", re.MULTILINE | re.DOTALL)
-PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
-SCRIPTS = {page.name: "\n".join(BLOCK.findall(page.read_text("utf-8"))) for page in PAGES}
+from manual import PAGES, ROOT, agree, run, run_page
 
 
-def run(script, folder):
-    command = [sys.executable, "-W", "error::RuntimeWarning", script]
-    done = subprocess.run(command, cwd=folder, capture_output=True, text=True, timeout=300)
-    assert done.returncode == 0, done.stderr
-    return done.stdout
+@pytest.mark.parametrize("page", PAGES, ids=lambda page: page.name)
+def test_a_page_shows_what_its_code_prints(page, tmp_path):
+    for shown, printed in run_page(page, tmp_path):
+        assert agree(shown, printed), f"The page shows\n{shown}\nbut the code prints\n{printed}"
+    for image in re.findall(r"\((images/[\w-]+\.png)\)", page.read_text("utf-8")):
+        assert (page.parent / image).is_file()
 
 
-@pytest.mark.parametrize("page", [name for name, script in SCRIPTS.items() if script])
-def test_the_code_of_a_page_runs(page, tmp_path):
-    (tmp_path / "page.py").write_text(SCRIPTS[page], "utf-8")
-    run("page.py", tmp_path)
+def test_a_changed_word_or_figure_is_noticed():
+    shown = "wins by 2.1× with 990 µJ, at a residual of 3e-11"
+    assert agree(shown, "wins by 2.0× with 1.01 mJ, at a residual of 8e-12")
+    assert not agree(shown, shown.replace("wins", "loses"))
+    assert not agree(shown, shown.replace("2.1", "1.1"))
+    assert not agree(shown, shown.replace("µJ", "mJ"))
+    assert not agree(shown, shown.replace("3e-11", "3e-05"))
 
 
 def test_the_demo_prints_its_counts_and_saves_its_plot(tmp_path):

@@ -1,39 +1,14 @@
-"""Each notebook in examples/ runs from top to bottom, without a warning, and ends in a plot."""
+"""Each notebook in examples/ runs without a warning, ends in a plot, and shows what it prints."""
 
-import os
 import re
-import sys
-from pathlib import Path
 
 import nbformat
 import pytest
-from jupyter_client import AsyncKernelManager
-from jupyter_client.kernelspec import KernelSpec, KernelSpecManager
-from nbclient import NotebookClient
+from manual import NOTEBOOKS, agree
+from notebooks import execute
 
-NOTEBOOKS = sorted((Path(__file__).parents[1] / "examples").glob("*.ipynb"))
 # Progress bars share stderr with warnings.
 PROGRESS_BAR = re.compile(r"\w+: .*\[[\d:]+[<,].*\]")
-
-each_notebook = pytest.mark.parametrize("path", NOTEBOOKS, ids=lambda path: path.stem)
-
-
-class OwnInterpreter(KernelSpecManager):
-    """Starts this interpreter, whatever kernel the user has installed as python3."""
-
-    def get_kernel_spec(self, kernel_name):
-        argv = [sys.executable, "-m", "ipykernel_launcher", "-f", "{connection_file}"]
-        return KernelSpec(argv=argv, language="python")
-
-
-def execute(notebook, folder):
-    environment = os.environ | {
-        "MPLBACKEND": "module://matplotlib_inline.backend_inline",  # Agg would show no plot
-        "IPYTHONDIR": str(folder / "ipython"),  # keeps out the user's start-up files
-    }
-    manager = AsyncKernelManager(kernel_spec_manager=OwnInterpreter())
-    client = NotebookClient(notebook, km=manager, timeout=300)
-    return client.execute(cwd=str(folder), env=environment, cleanup_kc=True)
 
 
 def complaints(notebook):
@@ -48,21 +23,24 @@ def test_notebooks_are_found():
     assert NOTEBOOKS
 
 
-@each_notebook
-def test_notebook_is_stored_without_outputs(path):
-    notebook = nbformat.read(path, as_version=4)
-    nbformat.validate(notebook)
-    assert notebook.metadata.kernelspec.name == "python3"
-    assert not any(cell.get("outputs") or cell.get("execution_count") for cell in notebook.cells)
+def results(cell):
+    """What a cell printed, and how many plots it drew."""
+    outputs = cell.get("outputs", [])
+    printed = "".join(output.text for output in outputs if output.get("name") == "stdout")
+    return printed, sum("image/png" in output.get("data", {}) for output in outputs)
 
 
-@each_notebook
-def test_notebook_runs_cleanly_and_ends_in_a_plot(path, tmp_path):
-    notebook = execute(nbformat.read(path, as_version=4), tmp_path)
-    assert complaints(notebook) == []
-    last_outputs = notebook.cells[-1].get("outputs")
-    assert last_outputs
-    assert "image/png" in last_outputs[-1].get("data", {})
+@pytest.mark.parametrize("path", NOTEBOOKS, ids=lambda path: path.stem)
+def test_notebook_runs_cleanly_and_is_stored_with_its_outputs(path, tmp_path):
+    stored = nbformat.read(path, as_version=4)
+    nbformat.validate(stored)
+    assert stored.metadata.kernelspec.name == "python3"
+    fresh = execute(nbformat.read(path, as_version=4), tmp_path)
+    assert complaints(fresh) == complaints(stored) == []
+    assert "image/png" in fresh.cells[-1].outputs[-1].get("data", {})
+    for old, new in zip(map(results, stored.cells), map(results, fresh.cells), strict=True):
+        assert agree(old[0], new[0]), f"It shows\n{old[0]}\nbut prints\n{new[0]}"
+        assert old[1] == new[1]
 
 
 def test_a_warning_is_noticed_among_progress_bars(tmp_path):
