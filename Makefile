@@ -21,17 +21,22 @@ lint: .venv-dev/ready
 docs: .venv-dev/ready
 	.venv-dev/bin/sphinx-build -q -W --keep-going docs build/manual
 
-# Optional real data: MATRICES=folder of .mtx, READINGS=csv, GENES=folder of tables.
+# Optional real data: MATRICES=folder of .mtx, READINGS="pcm.csv rram.csv", GENES=folder of tables.
 bench: .venv-bench/ready
 	.venv-bench/bin/python benchmarks/kernels.py
 	.venv-bench/bin/python benchmarks/solves.py
+	.venv-bench/bin/python benchmarks/wires.py
 	.venv-bench/bin/python benchmarks/peers.py
-	.venv-bench/bin/python benchmarks/accuracy.py $(READINGS)
-	$(if $(MATRICES),.venv-bench/bin/python benchmarks/matrices.py $(MATRICES),@echo "Set MATRICES to a folder of .mtx files for the ratio to digital GMRES.")
-	.venv-bench/bin/python benchmarks/networks.py $(GENES)
-	.venv-bench/bin/python benchmarks/cost.py
 	.venv-bench/bin/python benchmarks/sweep.py
 	.venv-bench/bin/python benchmarks/cluster.py
+	.venv-bench/bin/python benchmarks/networks.py $(GENES)
+	.venv-bench/bin/python benchmarks/accuracy.py $(READINGS)
+	.venv-bench/bin/python benchmarks/matrices.py
+	$(if $(MATRICES),.venv-bench/bin/python benchmarks/matrices.py $(MATRICES))
+	.venv-bench/bin/python benchmarks/method.py
+	.venv-bench/bin/python benchmarks/least_squares.py
+	.venv-bench/bin/python benchmarks/limit.py
+	.venv-bench/bin/python benchmarks/cost.py
 
 clean:
 	rm -rf .venv-* build

@@ -1,19 +1,17 @@
-"""Whole solves: against the sum of their parts, as they grow, and from a fresh interpreter."""
+"""Whole solves: against their products alone, as they grow, and from a fresh interpreter."""
 
 import os
 import subprocess
 import sys
 import tempfile
 import time
-from collections.abc import Callable
 from functools import partial
 
 import numpy as np
-from scipy.sparse.linalg import LinearOperator
 from timing import race, report
 
 from memsolve import Solver, gallery
-from memsolve.crossbar import ComputationalMemory, PCMCrossbar
+from memsolve.crossbar import PCMCrossbar
 
 LARGE_SOLVE = """
 import resource, sys, time, numpy as np, memsolve
@@ -31,62 +29,24 @@ for n in (100_000, 1_000_000):
 FIRST_SOLVE = "import memsolve; memsolve.solve(memsolve.gallery.model_covariance(500), [1] * 500)"
 
 
-class Recorder(ComputationalMemory):
-    """Records the products of a memory, and then plays them back at no cost."""
-
-    def __init__(self, memory: ComputationalMemory) -> None:
-        self.memory = memory
-        self.tape = Tape(memory.matvec)
-
-    def _program(self, matrix: np.ndarray) -> None:
-        self.memory.program(matrix)
-
-    def _matvec(self, vector: np.ndarray) -> np.ndarray:
-        return self.tape(vector)
-
-
-class Tape:
-    def __init__(self, multiply: Callable[[np.ndarray], np.ndarray]) -> None:
-        self.multiply, self.products, self.position = multiply, [], 0
-
-    def __call__(self, vector: np.ndarray) -> np.ndarray:
-        if self.position == len(self.products):
-            self.products.append(self.multiply(vector))
-        self.position += 1
-        return self.products[self.position - 1]
-
-
-def vector_work(A: np.ndarray, b: np.ndarray, readout: str, **options: object) -> Callable:
-    """Return a solve whose products are all played back, which leaves the work between them."""
-    recorder, exact = Recorder(PCMCrossbar(readout=readout, rng=0)), Tape(A.dot)
-    operator = LinearOperator(A.shape, exact, dtype=float)
-    solver = Solver(operator, approximation=A, memory=recorder, **options)
-
-    def play() -> None:
-        recorder.tape.position = exact.position = 0
-        solver.solve(b)
-
-    return play
-
-
-def against_parts() -> None:
-    """The parts are analog products, exact products, calibrations and vector work."""
+def against_products() -> None:
+    model, sample = gallery.model_covariance, partial(gallery.sample_covariance, rng=0)
     cases = {
-        "default, n = 2000": (2000, "serial", {}),
-        "band 12, n = 5000": (5000, "serial", {"band": 12}),
-        "parallel, n = 2000": (2000, "parallel", {}),
-        "parallel, n = 4000": (4000, "parallel", {}),
+        "serial, model, n = 2000": (model, 2000, "serial", None),
+        "serial, model, n = 5000, band 12": (model, 5000, "serial", 12),
+        "parallel, model, n = 2000": (model, 2000, "parallel", None),
+        "parallel, sample covariance, n = 2000": (sample, 2000, "parallel", None),
+        "parallel, model, n = 4000": (model, 4000, "parallel", None),
     }
-    for name, (size, readout, options) in cases.items():
-        A, b = gallery.model_covariance(size), np.random.default_rng(0).uniform(size=size)
+    for name, (build, size, readout, band) in cases.items():
+        A, b = build(size), np.random.default_rng(0).uniform(size=size)
         memory = PCMCrossbar(readout=readout, rng=0)
-        solver = Solver(A, memory=memory, **options)
+        solver = Solver(A, memory=memory, band=band)
         solution = solver.solve(b)
-        counts = [solution.analog_matvecs, solution.digital_matvecs, solution.refinements, 1]
-        tasks = [partial(memory.matvec, b), partial(A.dot, b), memory.calibrate]
-        tasks.append(vector_work(A, b, readout, **options))
-        whole, *parts = race(partial(solver.solve, b), *tasks)
-        report(f"solve, {name} / its parts", whole, float(np.dot(parts, counts)), "≤ 1.3×")
+        tasks = partial(solver.solve, b), partial(memory.matvec, b), partial(A.dot, b)
+        whole, analog, exact = race(*tasks)
+        products = solution.analog_matvecs * analog + solution.digital_matvecs * exact
+        report(f"solve, {name} / its products", whole, products, "≤ 1.25×")
 
 
 def run_python(code: str, **environment: str) -> tuple[float, str]:
@@ -118,7 +78,7 @@ def start_up() -> None:
 
 def main() -> None:
     growth()  # first, since a child inherits the peak memory of its parent
-    against_parts()
+    against_products()
     start_up()
 
 
