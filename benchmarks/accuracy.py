@@ -49,34 +49,28 @@ def scalar_products() -> None:
     )
 
 
-def paper_counts(name: str, *, with_default: bool = False, **settings) -> None:
+def paper_counts(name: str, **settings) -> None:
     """The paper's three solves, for which it reports 23 digital products each."""
     for size, band, copies, steps in [(500, None, 4, 5), (500, 12, 4, 5), (5000, 12, 8, 10)]:
         A = gallery.model_covariance(size)
-        run = partial(solve, A, rtol=0, atol=1e-5, band=band)
-        memories = [PCMCrossbar(devices_per_element=copies, rng=s, **settings) for s in SEEDS]
-        loops = {
-            "paper's loop": [
-                run(uniform(size, seed), inner=CG(steps), memory=memories[seed], **PAPER)
-                for seed in SEEDS
-            ]
-        }
-        if with_default:
-            loops["default"] = [run(uniform(size, seed), rng=seed) for seed in SEEDS]
-        print(
-            f"{name}, n = {size}, band {band}, K = {copies}: {memories[0].device_count:,} devices"
-        )
-        for loop, solutions in loops.items():
-            counts = [solution.digital_matvecs for solution in solutions]
-            unaided = sum(s.converged and not s.fallback for s in solutions)
-            print(
-                f"  {loop}: {unaided} of 10 converge without a fallback, median "
-                f"{np.median(counts):g} digital products ({min(counts)} to {max(counts)})"
-            )
+        chip = partial(PCMCrossbar, devices_per_element=copies, **settings)
+        print(f"{name}, n = {size}, band {band}, K = {copies}")
+        for method, options in {
+            "paper's loop": PAPER | {"inner": CG(steps)},
+            "default": {},
+        }.items():
+            run = partial(solve, A, rtol=0, atol=1e-5, band=band, **options)
+            memories = [chip(rng=seed) for seed in SEEDS]
+            solutions = [run(uniform(size, seed), memory=memories[seed]) for seed in SEEDS]
+            counts = [s.digital_matvecs for s in solutions if s.converged and not s.fallback]
+            found = f"{len(counts)} of {len(SEEDS)} converge without a fallback"
+            if counts:
+                found += f", in {np.median(counts):g} products ({min(counts)} to {max(counts)})"
+            print(f"  {method}, on {memories[0].device_count:,} devices: {found}")
 
 
 def covariance_experiments() -> None:
-    paper_counts("PCMDevice", with_default=True)
+    paper_counts("PCMDevice")
     paper_counts("JoshiDevice in pairs", device=JoshiDevice(), signs="differential")
 
     A, b = gallery.model_covariance(500), uniform(500, 0)

@@ -1,11 +1,11 @@
-"""What the default method achieves: its verdicts, its energy, and the harm that it avoids.
+"""What the default method achieves: with a dead chip, in energy, and where noise does harm.
 
-    python benchmarks/method.py [dead | verdicts | dense | poisson | harm ...] [--seed N]
+    python benchmarks/method.py [dead | dense | poisson | harm ...] [--seed N]
 
 All rows use a parallel readout, 8-bit converters, four devices per element and the default
 hardware. Energies are model estimates, so the output does not depend on the computer. The default
 method was tuned on other matrices than those of `dense` and `harm`. For real matrices, see
-matrices.py.
+matrices.py, and for verdicts, cost.py.
 """
 
 import argparse
@@ -18,7 +18,7 @@ from matrices import baseline, gmres_products
 from scipy.spatial.distance import cdist
 
 from memsolve import ConvergenceWarning, Solver, cost, gallery
-from memsolve.crossbar import PCMCrossbar, PCMDevice, TiledMemory
+from memsolve.crossbar import PCMCrossbar, PCMDevice
 from memsolve.solvers import CG
 
 
@@ -75,23 +75,6 @@ def dead(seed):
             errors.append(comparison.solution.product_error)
         spread = f"{min(errors):.2f} to {max(errors):.2f}"
         print_row(name, f"{max(gains):.2g}", f"{max(controls):.2f}", spread)
-
-
-def verdicts(seed):
-    rng = np.random.default_rng(seed)
-    print_header("Verdicts.", "Problem", "Target", "Gain", "Cheapest rival", "Exact products")
-
-    def row(name, target, A, solves=1):
-        solver = Solver(A, memory=TiledMemory(chip(seed)))
-        comparison = cost.compare(solver, rng.normal(size=A.shape[0]), solves=solves)
-        products = comparison.solution.digital_matvecs
-        print_row(name, target, f"{comparison.gain:.3g}", comparison.verdict().rival, products)
-
-    row("Poisson, 60 × 60 grid", "no", poisson_matrix(60))
-    A = gallery.sample_covariance(1500, rng=rng)
-    row("Sample covariance, n = 1500, 100 solves", "no", A, solves=100)
-    A = gallery.sample_covariance(6000, 9000, rng=rng)
-    row("Sample covariance, n = 6000, one solve", "≥ 2", A)
 
 
 def dense_problems(rng, n=2000):
@@ -193,7 +176,7 @@ def harm(seed):
 
 
 def main():
-    parts = {part.__name__: part for part in (dead, verdicts, dense, poisson, harm)}
+    parts = {part.__name__: part for part in (dead, dense, poisson, harm)}
     parser = argparse.ArgumentParser(description=__doc__.partition("\n")[0])
     parser.add_argument("parts", nargs="*", help=f"any of {', '.join(parts)}; by default all")
     parser.add_argument("--seed", type=int, default=0)

@@ -7,6 +7,7 @@ import pytest
 
 from memsolve import Solver, gallery, solve
 from memsolve.crossbar import ComputationalMemory, IdealMemory
+from memsolve.solvers import CG
 from memsolve.solvers.internal import check_request, engine_of
 
 pytestmark = pytest.mark.filterwarnings("ignore::memsolve.ConvergenceWarning")
@@ -36,6 +37,15 @@ def test_product_error_is_that_of_the_memory_alone(error, outer, options):
     solution = solve(A, B, memory=Weakened(error), outer=outer, **options)
     assert solution.product_error == pytest.approx(error, abs=1e-6)
     assert ("added nothing" in repr(solution)) == (error == 1)
+
+
+def test_a_memory_that_alone_brings_convergence_is_not_called_useless():
+    paper = {"scaling": "none", "outer": "refinement", "inner": CG(5), "rtol": 0, "atol": 1e-5}
+    b = np.random.default_rng(0).uniform(size=500)
+    solution = solve(gallery.model_covariance(500), b, rng=0, **paper)
+    assert solution.converged
+    assert solution.product_error > 0.9  # from the floor under the many tiny entries
+    assert "added nothing" not in repr(solution)
 
 
 def test_product_error_of_a_complex_block():

@@ -4,6 +4,8 @@ import uuid
 from contextlib import nullcontext
 from dataclasses import dataclass, field, replace
 
+import numpy as np
+
 from memsolve._threads import single_threaded_blas
 from memsolve.crossbar import ComputationalMemory
 from memsolve.solvers._inner.base import InnerSolver
@@ -36,7 +38,9 @@ class Engine:
         self.require_own_matrix()
         # An operator may rely on a threaded BLAS of its own.
         with nullcontext() if self.exact.is_operator else single_threaded_blas():
-            return drive(self._run_outer, self.system, self.exact, request, progress, self.id)
+            found = drive(self._run_outer, self.system, self.exact, request, progress, self.id)
+        is_unaided = self.outer == "refinement" and not np.any(self.system.analog.diagonal)
+        return replace(found, _is_owed_to_memory=is_unaided and found.converged)
 
     def run_control(self, request: Request) -> Solution:
         """Solve with the same scaling and outer method, and with no memory or inner solver."""

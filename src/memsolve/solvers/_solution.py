@@ -96,6 +96,8 @@ class Solution(Summarised):
     work: Work
     product_error: float = math.nan
     is_least_squares: bool = False
+    #: No digital part could have solved it, so even poor products must have helped.
+    _is_owed_to_memory: bool = False
 
     @property
     def status(self) -> Status:
@@ -116,7 +118,8 @@ class Solution(Summarised):
         rows["refinements"] = f"{self.refinements:,}"
         rows["products"] = f"{self.digital_matvecs:,} digital, {self.analog_matvecs:,} analog"
         if not math.isnan(self.product_error):
-            verdict = ", so the memory added nothing" if self.product_error > USELESS else ""
+            is_useless = self.product_error > USELESS and not self._is_owed_to_memory
+            verdict = ", so the memory added nothing" if is_useless else ""
             rows["memory"] = f"product error {self.product_error:.2g}{verdict}"
         elif self.refinements and not self.analog_matvecs:
             rows["memory"] = "not used, so the memory added nothing"
