@@ -52,6 +52,32 @@ def test_the_memory_does_no_harm_where_it_cannot_help(name):
     assert solution.digital_matvecs <= 1.15 * (gmres_products(A, b) + 5)
 
 
+def rotated(eigenvalues, rng):
+    Q = np.linalg.qr(rng.normal(size=(len(eigenvalues),) * 2))[0]
+    return (Q * eigenvalues) @ Q.T
+
+
+@pytest.mark.parametrize("factor", [1, -1e-9, 1j])
+@pytest.mark.parametrize(
+    "eigenvalues", [np.resize([1, 1e2, 1e4], 240), np.r_[1e4, 2e4, 4e4, np.linspace(1, 2, 237)]]
+)
+def test_a_spectrum_that_scaling_smears_is_solved_about_as_by_plain_gmres(eigenvalues, factor):
+    rng = np.random.default_rng(2)
+    A, b = factor * rotated(eigenvalues, rng), rng.normal(size=240)
+    solution = solve(A, b, rtol=1e-8, rng=0)
+    assert solution.converged
+    assert solution.digital_matvecs <= gmres_products(A, b) + 10
+
+
+def test_digital_steps_keep_a_scaling_that_removes_units():
+    rng = np.random.default_rng(2)
+    units = 10 ** rng.uniform(0, 3, 250)
+    A, b = HIDDEN["huge eigenvalues"], rng.normal(size=250)
+    solution = solve(units[:, None] * A * units, units * b, rtol=1e-8, rng=0)
+    assert solution.converged
+    assert solution.digital_matvecs <= 1.15 * (gmres_products(A, b) + 5)
+
+
 def test_a_trial_needs_leave_to_fall_back_and_serves_a_whole_block():
     A = HIDDEN["definite blocks"]
     B = np.random.default_rng(1).normal(size=(A.shape[0], 3))

@@ -20,7 +20,7 @@ _SHIFTS = (0.0, 0.5, 1.0, 1.5, 2.0, 3.0)
 _GMRES_DOUBTS = 5.0, 0.2
 #: CG's doubt over its residual. The last steps gain little, and pay only against a dear product.
 _THOROUGH, _THRIFTY, _SHIFTED = 2.5, 1.2, 0.8
-_MOST_CG_DOUBT = 0.6
+_MOST_CG_DOUBT = 0.5
 #: The vector work of a CG step moves as much as a product with this many entries in each row.
 _STEP_IN_ENTRIES = 20
 

@@ -104,11 +104,11 @@ class FlexibleGMRES:
             is_solved = estimates <= iterates.tolerances[active]
             is_solved |= arnoldi.residual_norms < _EXHAUSTED
             expected_success[active] = is_solved
+            pace = float((arnoldi.residual_norms / before).max())
             if used_memory:
-                pace = float((arnoldi.residual_norms / before).max())
                 self._review_refinement(pace, max(_EXHAUSTED, self._goal(active, estimates)))
             else:
-                fallback.review_digital_step(arnoldi.couplings, bool(is_solved.all()))
+                fallback.review_digital_step(arnoldi.couplings, pace, bool(is_solved.all()))
             # Digital GMRES ends early only in a Krylov space that holds no noisy direction.
             has_left_memory = used_memory and not fallback.uses_memory
             must_restart = arnoldi.steps == length or has_left_memory
@@ -145,7 +145,7 @@ class FlexibleGMRES:
             unit = Correction(directions, divide(correction.products, lengths), correction.witness)
             self._iterates.judge.learn(unit, products, lengths=1.0 * (lengths > 0))
         else:
-            directions = arnoldi.newest
+            directions = self._fallback.digital_directions(arnoldi.newest)
             products = self._system.multiply_scaled(directions)
         # An overflowing product counts as none, which ends the cycle.
         arnoldi.add(
