@@ -7,7 +7,7 @@ import scipy.sparse as sp
 import scipy.sparse.linalg as sla
 
 from memsolve import Solver, cost, gallery, solve
-from memsolve.crossbar import ComputationalMemory, IdealMemory, PCMCrossbar
+from memsolve.crossbar import ComputationalMemory, DatasheetDevice, IdealMemory, PCMCrossbar
 from memsolve.solvers import CG
 from memsolve.solvers._arnoldi import Arnoldi
 from memsolve.solvers.internal import engine_of
@@ -108,6 +108,14 @@ def test_a_slow_solve_keeps_a_memory_that_helps(A):
     solution = solve(A, b, rtol=1e-8, rng=0)
     assert not solution.fallback
     assert 25 < solution.digital_matvecs < gmres_products(A, b) / 3
+
+
+def test_a_noisier_memory_is_never_clearly_better():
+    A, b = gallery.gaussian_process_kernel(120, rng=0), np.random.default_rng(0).normal(size=120)
+    devices = (DatasheetDevice(programming_error=error) for error in np.geomspace(0.5, 4, 20))
+    chips = (PCMCrossbar(each, signs="differential", readout="parallel", rng=0) for each in devices)
+    counts = [solve(A, b, memory=chip, fallback=False).digital_matvecs for chip in chips]
+    assert (np.maximum.accumulate(counts) - counts).max() <= 1
 
 
 def test_poisson_costs_little_more_than_with_the_best_fixed_cg():

@@ -20,7 +20,8 @@ _SHIFTS = (0.0, 0.5, 1.0, 1.5, 2.0, 3.0)
 _GMRES_DOUBTS = 5.0, 0.2
 #: CG's doubt over its residual. The last steps gain little, and pay only against a dear product.
 _THOROUGH, _THRIFTY, _SHIFTED = 2.5, 1.2, 0.8
-_MOST_CG_DOUBT = 0.5
+#: The doubt at which CG is cut short, before the matrix is shifted and after.
+_MOST_UNSHIFTED_DOUBT, _MOST_SHIFTED_DOUBT = 0.33, 0.6
 #: The vector work of a CG step moves as much as a product with this many entries in each row.
 _STEP_IN_ENTRIES = 20
 
@@ -70,8 +71,11 @@ class AdaptiveChoice:
             patience = max(_LEAST_PATIENCE, _FIRST_PATIENCE - self._calls)
             return Plan(GMRES(steps), Stopping(goal, error, *_GMRES_DOUBTS, patience))
         unshifted = _THOROUGH if self._are_products_dear else _THRIFTY
-        most_doubt = _MOST_CG_DOUBT if self._calls else math.inf  # the first error is a guess
-        doubts = _SHIFTED if self._level else unshifted, most_doubt
+        doubts = (
+            (_SHIFTED, _MOST_SHIFTED_DOUBT) if self._level else (unshifted, _MOST_UNSHIFTED_DOUBT)
+        )
+        if not self._calls:  # the first error is a guess
+            doubts = doubts[0], math.inf
         # The memory resolves a condition number of about 1/error, for which CG needs its root.
         steps = int(min(_MOST_STEPS, max(_LEAST_CG_LIMIT, 4 / math.sqrt(error + 1e-300))))
         shift = _SHIFTS[self._level] * self._judge.usual_error
