@@ -49,5 +49,5 @@ EXTRAS_bench = bench
 .PRECIOUS: .venv-%/ready
 .venv-%/ready: pyproject.toml
 	$(PYTHON) -m venv .venv-$*
-	.venv-$*/bin/python -m pip install -q --disable-pip-version-check -e ".[$(EXTRAS_$*)]"
+	.venv-$*/bin/python -m pip install -q --no-compile --disable-pip-version-check -e ".[$(EXTRAS_$*)]"
 	touch $@

@@ -40,7 +40,7 @@ def effective_conductance(G: ArrayLike, ohms: float) -> Array:
 
     Parameters
     ----------
-    G : array_like, shape (outputs, inputs)
+    G : array_like
         ``G[i, j]`` is the conductance in µS that joins input line j to output line i.
     ohms : float
         The resistance of one segment, in Ω.
