@@ -6,8 +6,9 @@ PYTHON ?= python3
 demo: .venv-demo/ready
 	.venv-demo/bin/python examples/demo.py
 
+# Many tests start an interpreter, which is slow unless bytecode is kept.
 test: .venv-test/ready
-	.venv-test/bin/pytest -q --numprocesses 2 --dist worksteal
+	PYTHONDONTWRITEBYTECODE= .venv-test/bin/pytest -q --numprocesses 2 --dist worksteal
 
 outputs: .venv-test/ready
 	.venv-test/bin/python tests/manual.py
