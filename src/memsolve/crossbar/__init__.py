@@ -8,9 +8,11 @@ from memsolve.crossbar._devices.datasheet import DatasheetDevice
 from memsolve.crossbar._devices.measured import fit_device
 from memsolve.crossbar._devices.pcm import PCMDevice
 from memsolve.crossbar._devices.published import HermesDevice, JoshiDevice, WanDevice
+from memsolve.crossbar._interface.counters import Counters
 from memsolve.crossbar._interface.description import Description
-from memsolve.crossbar._interface.memory import ComputationalMemory
+from memsolve.crossbar._interface.memory import ComputationalMemory, MemoryFaultError
 from memsolve.crossbar._memories.fixed_point import FixedPointMemory
+from memsolve.crossbar._memories.host import HostMemory
 from memsolve.crossbar._memories.ideal import IdealMemory
 from memsolve.crossbar._memories.pcm_crossbar import PCMCrossbar
 from memsolve.crossbar._memories.tile import Tile
@@ -18,13 +20,16 @@ from memsolve.crossbar._wires.dissection import effective_conductance
 
 __all__ = [
     "ComputationalMemory",
+    "Counters",
     "DatasheetDevice",
     "Description",
     "Device",
     "FixedPointMemory",
     "HermesDevice",
+    "HostMemory",
     "IdealMemory",
     "JoshiDevice",
+    "MemoryFaultError",
     "PCMCrossbar",
     "PCMDevice",
     "SlicedMemory",

@@ -13,6 +13,7 @@ from memsolve.crossbar._interface.parts import (
     read_back,
     require_transpose,
     reserve,
+    round_inputs,
     spawn,
     with_only,
 )
@@ -37,6 +38,7 @@ __all__ = [
     "require_transpose",
     "reserve",
     "restore",
+    "round_inputs",
     "spawn",
     "with_only",
 ]

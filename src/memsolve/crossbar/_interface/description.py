@@ -6,7 +6,7 @@ from typing import Literal
 from memsolve import _checks
 from memsolve.crossbar._interface.counters import Counters
 
-_READOUTS = ("serial", "parallel", "digital")
+_READOUTS = ("serial", "parallel", "digital", "host")
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -17,20 +17,20 @@ class Description:
 
     Parameters
     ----------
-    readout : {"serial", "parallel", "digital"} or None
-        A product reads one device at a time, reads all at once, or is made of integer
-        multiply-adds. None is hardware of unknown make, which counts as free.
+    readout : {"serial", "parallel", "digital", "host"} or None
+        A product reads one device at a time, reads all at once, is made of integer multiply-adds
+        on a chip, or is made by the host. None is hardware of unknown make, which counts as free.
     devices : int
         The devices that hold the matrix.
     entries : int
         The non-zero entries that are stored. A digital product takes a multiply-add for each.
     crosspoints : int or None
         Of tiles, which have devices wherever two lines cross: the number of such places.
-        None means that only the entries have devices.
+        None means that only the entries have devices, or on the host that the copy is sparse.
     dac_bits, adc_bits : int or None
         The widths of an input and of a converted output. None does not round.
     entry_bits : int or None
-        The width of a stored entry, if the readout is digital.
+        The width of a stored entry, if the readout is "digital" or "host".
 
     Attributes
     ----------
@@ -52,7 +52,7 @@ class Description:
     ('serial', 16, [(2, 2), (2, 1)])
     """
 
-    readout: Literal["serial", "parallel", "digital"] | None = None
+    readout: Literal["serial", "parallel", "digital", "host"] | None = None
     devices: int = 0
     entries: int = 0
     crosspoints: int | None = None
@@ -77,6 +77,8 @@ class Description:
                 object.__setattr__(self, name, _checks.integer(name, bits, 1, 64))
         if self.readout == "digital" and not (self.entry_bits and self.dac_bits):
             raise ValueError("a digital readout is priced by its entry_bits and its dac_bits")
+        if self.readout == "host" and not self.entry_bits:
+            raise ValueError("a copy on the host is priced by its entry_bits")
 
     @property
     def arrays(self) -> "tuple[Description, ...]":

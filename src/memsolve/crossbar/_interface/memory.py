@@ -144,6 +144,10 @@ class ComputationalMemory(Sealed, ABC):
     def _calibrate(self) -> None:
         pass
 
+    def _round_inputs(self, block: Array) -> Array:
+        """Return real columns near those of `block` that take fewer reads to multiply."""
+        return block
+
     def _describe(self) -> Description:
         return Description(devices=getattr(self, "device_count", 0))
 

@@ -59,6 +59,13 @@ def multiply(memory: ComputationalMemory, operand: Array, transposed: bool = Fal
     return memory._multiply(operand, transposed)
 
 
+def round_inputs(memory: ComputationalMemory, block: Array) -> Array:
+    """Return columns near those of `block` that the memory multiplies more cheaply."""
+    if block.dtype.kind == "c":
+        return memory._round_inputs(block.real) + 1j * memory._round_inputs(block.imag)
+    return memory._round_inputs(block)
+
+
 def read_back(memory: ComputationalMemory, pattern: Any) -> Any:
     """Return one noisy reading of the CSR array `pattern`, which has just been programmed."""
     token = is_reading_back.set(True)
