@@ -1,6 +1,7 @@
 """Simulated hardware: memories that store a matrix and multiply it with vectors."""
 
 from memsolve.crossbar._budget import error_budget
+from memsolve.crossbar._composites.bit_sliced import BitSlicedMemory
 from memsolve.crossbar._composites.sliced import SlicedMemory
 from memsolve.crossbar._composites.tiled import TiledMemory
 from memsolve.crossbar._devices.base import Device
@@ -19,6 +20,7 @@ from memsolve.crossbar._memories.tile import Tile
 from memsolve.crossbar._wires.dissection import effective_conductance
 
 __all__ = [
+    "BitSlicedMemory",
     "ComputationalMemory",
     "Counters",
     "DatasheetDevice",

@@ -27,6 +27,15 @@ class Counters:
         Uses of the DAC and of the ADC.
     clipped_inputs, clipped_outputs : int
         Conversions whose value lay beyond the converter's range.
+    shift_additions : int
+        Of a `BitSlicedMemory`, as are the rest: the wide digital additions that join its digits.
+    marginal_digits : int
+        Outputs that lay over a quarter from the nearest integer. Wrong digits are rarer, but the
+        hardware cannot see those.
+    corrected_sums, uncorrectable_sums : int
+        Sums that failed the check of ``error_correction``, and whose remainder did or did not name
+        a digit. Several wrong digits mostly pass for one, so where any sum is uncorrectable, many
+        others were corrected wrongly.
     """
 
     programs: int = 0
@@ -41,6 +50,10 @@ class Counters:
     clipped_inputs: int = 0
     clipped_outputs: int = 0
     rmatvecs: int = 0
+    shift_additions: int = 0
+    marginal_digits: int = 0
+    corrected_sums: int = 0
+    uncorrectable_sums: int = 0
 
     def __add__(self, other: "Counters") -> "Counters":
         return Counters(*map(add, vars(self).values(), vars(other).values()))

@@ -40,6 +40,8 @@ class Description:
         That of the programmed matrix.
     ages : bool
         Whether the arrays have a ``wait`` of their own.
+    product_bits : int or None
+        Of a `BitSlicedMemory` and each of its arrays: the bits to which its products are exact.
     parts : tuple of Description or None
         Of a memory made of others, such as tiles: each of its arrays, however deeply nested.
 
@@ -62,6 +64,7 @@ class Description:
     name: str = ""
     shape: tuple[int, int] = (0, 0)
     ages: bool = False
+    product_bits: int | None = None
     parts: "tuple[Description, ...] | None" = field(default=None, repr=False)
 
     def __post_init__(self) -> None:
