@@ -8,7 +8,7 @@ import threading
 from collections.abc import Callable, Iterator
 from concurrent.futures import Future, ThreadPoolExecutor
 from contextlib import ExitStack, contextmanager, suppress
-from contextvars import ContextVar
+from contextvars import ContextVar, copy_context
 from functools import cache, partial
 from typing import Any
 
@@ -83,7 +83,8 @@ def run_tasks(task: Callable[[int], None], chunks: int, work: float) -> None:
             for _ in pending:  # after an error or Ctrl-C, leave nothing for the others
                 pass
 
-    helpers = [start_helper(drain) for _ in range(1, threads_for(chunks, work))]
+    threads = threads_for(chunks, work)
+    helpers = [start_helper(copy_context().run, drain) for _ in range(1, threads)]
     launches[0] += 1
     try:
         drain()
@@ -91,6 +92,18 @@ def run_tasks(task: Callable[[int], None], chunks: int, work: float) -> None:
         for helper in helpers:
             if not helper.cancel():
                 helper.result()
+
+
+def run_side_by_side(task: Callable[[int], None], count: int, work: float) -> None:
+    """Like `run_tasks`, for tasks that use BLAS, or that would start threads of their own."""
+
+    def alone(index: int) -> None:
+        with thread_limit(1):
+            task(index)
+
+    with single_threaded_blas():
+        is_enough = threads_for(count, work) >= (_limit.get() or available_threads())
+        run_tasks(alone if is_enough else task, count, work)
 
 
 @cache

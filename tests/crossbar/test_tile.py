@@ -26,6 +26,8 @@ from memsolve.crossbar import (
 )
 from memsolve.crossbar._wires import circuit
 
+pytestmark = pytest.mark.filterwarnings("ignore:wire_resistance is")
+
 FIXTURES = Path(__file__).parents[1] / "fixtures"
 RNG = np.random.default_rng(0)
 A, X, Y = RNG.normal(size=(40, 28)), RNG.normal(size=(28, 30)), RNG.normal(size=(40, 30))

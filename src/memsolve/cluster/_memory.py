@@ -2,6 +2,7 @@
 
 import math
 from collections.abc import Set
+from dataclasses import replace
 from typing import Any, NoReturn, Self
 
 import numpy as np
@@ -17,7 +18,9 @@ from memsolve.crossbar.internal import (
     Counters,
     check_memory,
     describe_whole,
+    require_room,
     reserve,
+    round_inputs,
     spawn,
     with_only,
 )
@@ -131,7 +134,7 @@ class DaskMemory(ComputationalMemory):
         shards: list[Shard] = []
         for rows in (slice(row, row + height) for row in range(0, row_count, height)):
             if count := int(entries[rows].sum()):
-                reserve(self._template, count)
+                require_room(self._template, matrix[rows])
                 shards.append(Shard(self._spawned + len(shards), rows, count))
 
         blocks = Shards(self._workers, self._template, matrix, shards)
@@ -174,7 +177,17 @@ class DaskMemory(ComputationalMemory):
 
     def _describe(self) -> Description:
         shards = self._blocks.shards if self._is_programmed else []
-        return describe_whole(self._template, (shard.description for shard in shards))
+        whole = describe_whole(self._template, (shard.description for shard in shards))
+        # The blocks described themselves when they were new.
+        first_age = self._template.describe().age
+        return whole if first_age is None else replace(whole, age=first_age + self._overtime())
+
+    @property
+    def _ages(self) -> bool:
+        return self._template.describe().ages
+
+    def _round_inputs(self, block: Array) -> Array:
+        return round_inputs(self._template, block)
 
     def _only(self, effects: Set[str]) -> Self | None:
         if (template := with_only(self._template, effects)) is None:

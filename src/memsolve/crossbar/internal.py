@@ -17,6 +17,7 @@ from memsolve.crossbar._interface.parts import (
     spawn,
     with_only,
 )
+from memsolve.crossbar._interface.room import require_room
 from memsolve.crossbar._kernels.host import dense_product
 from memsolve.crossbar._saving.states import capture, restore
 
@@ -35,6 +36,7 @@ __all__ = [
     "multiply",
     "overtime",
     "read_back",
+    "require_room",
     "require_transpose",
     "reserve",
     "restore",

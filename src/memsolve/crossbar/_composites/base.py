@@ -1,7 +1,8 @@
 """Memories made of other memories."""
 
 from abc import abstractmethod
-from collections.abc import Iterator, Set
+from collections.abc import Callable, Iterator, Set
+from itertools import islice
 from typing import Any, NamedTuple, Self
 
 import numpy as np
@@ -10,6 +11,8 @@ import scipy.sparse as sp
 from memsolve import _checks
 from memsolve._checks import Array, Matrix
 from memsolve._display import Summarised
+from memsolve._sealed import is_ours
+from memsolve._threads import run_side_by_side
 from memsolve.crossbar._interface.counters import Counters
 from memsolve.crossbar._interface.description import Description
 from memsolve.crossbar._interface.memory import ComputationalMemory
@@ -21,6 +24,10 @@ from memsolve.crossbar._interface.parts import (
 )
 from memsolve.crossbar._saving.archive import State
 from memsolve.crossbar._saving.states import SavableMemory, capture, restore
+
+#: Each level seeds its template anew, so the work of a copy doubles with each.
+_DEEPEST = 8
+_PROGRAMMING_WORK = 100_000  # of the smallest part, in device reads
 
 
 class Part(NamedTuple):
@@ -38,7 +45,11 @@ class CompositeMemory(Summarised, SavableMemory):
 
     def __init__(self, memory: ComputationalMemory) -> None:
         check_memory(memory)
+        self._depth: int = 1 + (memory._depth if isinstance(memory, CompositeMemory) else 0)
+        if self._depth > _DEEPEST:
+            raise ValueError(f"memories can be nested at most {_DEEPEST} levels deep")
         self._template = memory._spawn(0)
+        self._is_thread_safe = is_ours(type(self)) and memory._is_thread_safe
         self._parts: list[Part] = []
         self._spawned = 0
 
@@ -80,6 +91,44 @@ class CompositeMemory(Summarised, SavableMemory):
 
     def _reserve(self, entries: int) -> int | None:
         return self._template._reserve(entries)
+
+    def _tile_lengths(self, length: int, axis: int) -> Array | None:
+        return self._template._tile_lengths(length, axis)
+
+    def _round_inputs(self, block: Array) -> Array:
+        return self._template._round_inputs(block)
+
+    @property
+    def _ages(self) -> bool:
+        return self._template._ages
+
+    def _program_all(
+        self, blanks: Iterator[ComputationalMemory], count: int, block_of: Callable[[int], Matrix]
+    ) -> list[ComputationalMemory]:
+        """Program a blank with each of `count` blocks, on all threads unless it is a user's."""
+        memories = list(islice(blanks, count))
+
+        def program(index: int) -> None:
+            memories[index].program(block_of(index))
+
+        if self._is_thread_safe:
+            run_side_by_side(program, count, _PROGRAMMING_WORK * count)
+        else:
+            for index in range(count):
+                program(index)
+        return memories
+
+    def _products_of_parts(self, vectors: Array, counts: Array, transposed: bool) -> Array:
+        """Return each part's own products with the first ``counts[part]`` rows of a stack.
+
+        All parts have the shape of the whole. The result is (parts, vectors, outputs), with zeros
+        for the vectors that a part does not read.
+        """
+        products = np.zeros((len(self._parts), len(vectors), self.shape[transposed]))
+        for memory, count, out in zip(self.parts, counts, products, strict=True):
+            if count:
+                out[:count] = memory._multiply(vectors[:count].T, transposed).T
+        return products
 
     def _program(self, matrix: Matrix) -> None:
         blanks = map(self._template._spawn, range(self._spawned, 2**62))

@@ -7,7 +7,7 @@ import numpy as np
 import scipy.sparse as sp
 
 from memsolve import _checks
-from memsolve._checks import Matrix
+from memsolve._checks import Array, Matrix
 from memsolve.crossbar._composites.base import CompositeMemory, Part
 from memsolve.crossbar._interface.memory import ComputationalMemory
 
@@ -43,10 +43,29 @@ class TiledMemory(CompositeMemory, kind="tiled"):
     def _options(self) -> dict[str, Any]:
         return {"tile_shape": self._tile_shape}
 
+    def _expect_digits(self, largest: float) -> None:
+        self._template._expect_digits(largest)
+
+    def _tile_lengths(self, length: int, axis: int) -> Array | None:
+        side = min(length, self._tile_shape[axis])
+        if (within := self._template._tile_lengths(side, axis)) is None:
+            return None
+        whole, rest = divmod(length, side)
+        last = self._template._tile_lengths(rest, axis) if rest else within[:0]
+        return np.r_[np.tile(within, whole), last]
+
     def _split(self, matrix: Matrix, blanks: Iterator[ComputationalMemory]) -> Iterator[Part]:
         height, width = self._tile_shape
+        corners = []
         for row in range(0, matrix.shape[0], height):
             stripe = matrix[row : row + height]
             used = stripe.indices if sp.issparse(stripe) else np.flatnonzero(stripe.any(axis=0))
-            for column in (np.unique(used // width) * width).tolist():
-                yield Part(next(blanks).program(stripe[:, column : column + width]), row, column)
+            corners += [(row, column) for column in (np.unique(used // width) * width).tolist()]
+
+        def block_of(tile: int) -> Matrix:
+            row, column = corners[tile]
+            return matrix[row : row + height, column : column + width]
+
+        memories = self._program_all(blanks, len(corners), block_of)
+        for memory, corner in zip(memories, corners, strict=True):
+            yield Part(memory, *corner)

@@ -31,6 +31,9 @@ class Description:
         The widths of an input and of a converted output. None does not round.
     entry_bits : int or None
         The width of a stored entry, if the readout is "digital" or "host".
+    age : float or None
+        Seconds since programming at which the next product reads the devices; of several arrays,
+        the least. None if it is not known, or if nothing ages.
 
     Attributes
     ----------
@@ -61,6 +64,7 @@ class Description:
     dac_bits: int | None = None
     adc_bits: int | None = None
     entry_bits: int | None = None
+    age: float | None = None
     name: str = ""
     shape: tuple[int, int] = (0, 0)
     ages: bool = False
@@ -75,6 +79,8 @@ class Description:
         if self.crosspoints is not None:
             crosspoints = _checks.integer("crosspoints", self.crosspoints, 0)
             object.__setattr__(self, "crosspoints", crosspoints)
+        if self.age is not None:
+            object.__setattr__(self, "age", _checks.number("age", self.age))
         for name in ("dac_bits", "adc_bits", "entry_bits"):
             if (bits := getattr(self, name)) is not None:
                 object.__setattr__(self, name, _checks.integer(name, bits, 1, 64))

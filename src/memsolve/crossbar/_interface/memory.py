@@ -4,19 +4,23 @@ import warnings
 from abc import ABC, abstractmethod
 from collections import Counter
 from collections.abc import Callable, Set
+from contextlib import nullcontext
 from dataclasses import replace
+from functools import cached_property
 from typing import Any, Self
 
 import numpy as np
 from numpy.typing import ArrayLike
 
-from memsolve import _checks
+from memsolve import _checks, _units
 from memsolve._checks import Array, Matrix
-from memsolve._entries import row_of_entries, running_nonzero_counts, with_values
+from memsolve._entries import row_of_entries, with_values
+from memsolve._progress import watch_programming
 from memsolve._sealed import Sealed, is_ours
 from memsolve.crossbar._interface.copies import independent_copy, unreachable_seed
 from memsolve.crossbar._interface.counters import Counters
 from memsolve.crossbar._interface.description import Description, events_of_products
+from memsolve.crossbar._interface.room import require_room
 from memsolve.crossbar._interface.transpose import TransposeAttribute
 
 LONGEST_WAIT = 1e15  # s
@@ -50,22 +54,22 @@ class ComputationalMemory(Sealed, ABC):
     T = TransposeAttribute()
     __array_ufunc__ = None
     _shape = (0, 0)
-    _tally: Counter[str]
     #: True for memories that neither keep nor change their arguments, and so need no copies.
     _borrows_arguments = False
     #: False for memories whose hardware events are worked out from their description.
     _counts_own_events = False
+    #: True for memories whose copies can be programmed side by side, on several threads.
+    _is_thread_safe = False
 
     def __init_subclass__(cls, **options: Any) -> None:
         super().__init_subclass__(**options)
         if not is_ours(cls):  # whatever it inherits from, its hooks may keep or reuse arrays
             cls._borrows_arguments = False
 
-    def __new__(cls, *args: Any, **kwargs: Any) -> Self:
-        # Here, so that a backend's __init__ need not call ours.
-        memory = super().__new__(cls)
-        memory._tally = Counter()
-        return memory
+    @cached_property
+    def _tally(self) -> Counter[str]:
+        # Made on first use, so that a backend's __init__ need not call ours.
+        return Counter()
 
     @property
     def shape(self) -> tuple[int, int]:
@@ -83,18 +87,21 @@ class ComputationalMemory(Sealed, ABC):
         if not isinstance(description, Description):
             raise TypeError(f"_describe must return a crossbar.Description, not {description!r}")
         if not description.name:  # it is this memory's own, and not that of its parts
-            ages = type(self).wait is not ComputationalMemory.wait
-            description = replace(description, name=type(self).__name__, ages=ages)
+            description = replace(description, name=type(self).__name__, ages=self._ages)
         return replace(description, shape=self._shape)
 
-    def program(self, matrix: ArrayLike) -> Self:
-        """Store a real dense or sparse matrix in place of the last one, and return `self`."""
+    def program(self, matrix: ArrayLike, *, progress: bool = False) -> Self:
+        """Store a real dense or sparse matrix in place of the last one, and return `self`.
+
+        ``progress=True`` shows a bar that counts the devices.
+        """
         given = _checks.two_dimensional("matrix", matrix)
         if given.dtype.kind == "c":
             raise TypeError("a memory stores real matrices; memsolve.solve splits complex ones")
-        self._require_room(given)
+        devices = require_room(self, given, count=_checks.flag("progress", progress))
         checked = _checks.finite_matrix("matrix", given)
-        self._program(self._lend(checked))
+        with watch_programming(True, devices) if progress else nullcontext():
+            self._program(self._lend(checked))
         self._shape = checked.shape
         self._tally["programs"] += 1
         if described := self._described_arrays():
@@ -120,7 +127,14 @@ class ComputationalMemory(Sealed, ABC):
 
     def wait(self, seconds: float) -> None:
         """Let the devices age for `seconds`. Where there is nothing to age, nothing happens."""
-        _checks.number("seconds", seconds, high=LONGEST_WAIT)
+        seconds = _checks.number("seconds", seconds, high=LONGEST_WAIT)
+        if seconds and not self._is_programmed and self._ages:
+            _units.warn(
+                f"this {type(self).__name__} holds no matrix, and programming starts its clock "
+                f"anew, so the wait of {seconds:g} s is lost. Wait after program(), or give the "
+                "Tile or the PCMCrossbar an age=",
+                RuntimeWarning,
+            )
 
     @abstractmethod
     def _program(self, matrix: Matrix) -> None: ...
@@ -148,6 +162,9 @@ class ComputationalMemory(Sealed, ABC):
         """Return real columns near those of `block` that take fewer reads to multiply."""
         return block
 
+    def _expect_digits(self, largest: float) -> None:
+        """Before programming, learn that all entries are integers of at most this magnitude."""
+
     def _describe(self) -> Description:
         return Description(devices=getattr(self, "device_count", 0))
 
@@ -155,7 +172,11 @@ class ComputationalMemory(Sealed, ABC):
         """Give a copy, for part `index` of a matrix, any fresh noise that it still lacks."""
 
     def _reserve(self, entries: int) -> int | None:
-        """Return the devices that `entries` non-zeros take, or refuse. None: no devices."""
+        """Return the devices that so many stored entries take, or refuse. None: no devices."""
+        return None
+
+    def _tile_lengths(self, length: int, axis: int) -> Array | None:
+        """Return how an axis is cut, if the arrays store their zeros too, as tiles do."""
         return None
 
     def _read_back(self, pattern: Any) -> Any:
@@ -193,15 +214,9 @@ class ComputationalMemory(Sealed, ABC):
         """Return the seconds by which this memory is older than a twin just programmed."""
         return 0.0
 
-    def _require_room(self, matrix: Any) -> None:
-        try:
-            self._reserve(matrix.size)
-        except ValueError:  # only now is it worth a pass to count the non-zeros
-            pass
-        else:
-            return
-        for entries in running_nonzero_counts(matrix):
-            self._reserve(entries)
+    @property
+    def _ages(self) -> bool:
+        return type(self).wait is not ComputationalMemory.wait
 
     def _check_and_multiply(self, vector: ArrayLike, *, transposed: bool) -> Array:
         self._require_matrix()

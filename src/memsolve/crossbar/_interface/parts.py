@@ -89,5 +89,6 @@ def describe_whole(template: ComputationalMemory, parts: Iterable[Description]) 
         crosspoints=like.crosspoints and sum(array.crosspoints or 0 for array in arrays),
         devices=sum(array.devices for array in arrays),
         entries=sum(array.entries for array in arrays),
+        age=like.age and min(array.age or 0.0 for array in arrays or (like,)),
         parts=arrays,
     )

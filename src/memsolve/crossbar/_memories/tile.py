@@ -2,27 +2,22 @@
 
 import copy
 from collections import Counter
-from collections.abc import Set
 from dataclasses import asdict, dataclass, replace
-from typing import Any, Self
+from typing import Any, ClassVar
 
 import numpy as np
 import scipy.sparse as sp
 
-from memsolve import _checks
+from memsolve import _checks, _units
 from memsolve._checks import Array, Matrix, Seed
-from memsolve._display import Summarised
-from memsolve._entries import largest_magnitude, to_csr, with_values
+from memsolve._entries import to_csr, with_values
 from memsolve._threads import single_threaded_blas
-from memsolve.crossbar._circuits import states
-from memsolve.crossbar._circuits.array import Layout, ProgrammingReport, program_array
+from memsolve.crossbar._circuits.array import DeviceArray, program_array
 from memsolve.crossbar._devices.base import Device
-from memsolve.crossbar._devices.partial import PartialDevice
-from memsolve.crossbar._devices.pcm import PCMDevice
 from memsolve.crossbar._interface.description import Description
+from memsolve.crossbar._memories.analog import MOST_DEVICES, AnalogArray, checked_age, optional
 from memsolve.crossbar._noise import NoiseStream
 from memsolve.crossbar._saving.archive import State
-from memsolve.crossbar._saving.states import SavableMemory
 from memsolve.crossbar._wires.circuit import Circuit
 from memsolve.crossbar._wires.compensation import CompensationReport, compensate
 from memsolve.crossbar._wires.dissection import HIGHEST_RESISTANCE
@@ -31,7 +26,7 @@ from memsolve.crossbar._wires.states import restore_compensation, restore_trim
 from memsolve.crossbar._wires.trim import Trim
 
 _MOST_CROSSPOINTS, _LONGEST_LINE = 1024 * 1024, 4096
-_MOST_DEVICES = 500_000_000  # in all the tiles of one memory
+_SEGMENT = _units.Quantity("Ω", 5e-3, 1, 200)
 
 
 @dataclass(frozen=True)
@@ -41,9 +36,10 @@ class _Settings:
     dac_bits: int | None
     adc_bits: int | None
     compensate_wires: bool
+    age: float
 
 
-class Tile(Summarised, SavableMemory, kind="tile"):
+class Tile(AnalogArray, kind="tile"):
     """A simulated array with wire resistance, read all at once through converters of fixed range.
 
     It has the shape of the matrix that is programmed into it, up to 1024 × 1024 crosspoints.
@@ -65,6 +61,8 @@ class Tile(Summarised, SavableMemory, kind="tile"):
         A product that clips is repeated with half the input, and each read is counted.
     compensate_wires : bool
         Adjust the targets so that the effective matrix comes out right. See `compensation`.
+    age : float
+        Seconds that pass between the set-up and the first product.
     rng : int or numpy.random.Generator, optional
         Seeds all noise. One seed gives the same bits on any number of threads.
 
@@ -77,7 +75,11 @@ class Tile(Summarised, SavableMemory, kind="tile"):
     True
     """
 
-    _borrows_arguments = _counts_own_events = True
+    _switches: ClassVar = {
+        "converters": {"dac_bits": None, "adc_bits": None},
+        "wires": {"wire_resistance": 0.0},
+    }
+    _programmed_attributes = ("_readout", "_trim")
 
     def __init__(
         self,
@@ -88,34 +90,20 @@ class Tile(Summarised, SavableMemory, kind="tile"):
         dac_bits: int | None = 8,
         adc_bits: int | None = 8,
         compensate_wires: bool = False,
+        age: float = 0.0,
         rng: Seed = None,
     ) -> None:
-        if not isinstance(device, Device | None):
-            raise TypeError(f"device must be a device, such as PCMDevice(), not {device!r}")
-        self._device = PCMDevice() if device is None else device
-        self._settings = _Settings(
+        settings = _Settings(
             _checks.integer("devices_per_element", devices_per_element, 1),
             _checks.number("wire_resistance", wire_resistance, high=HIGHEST_RESISTANCE),
-            _bits("dac_bits", dac_bits),
-            _bits("adc_bits", adc_bits),
+            optional(_checks.integer, "dac_bits", dac_bits, 2, 24),
+            optional(_checks.integer, "adc_bits", adc_bits, 2, 24),
             _checks.flag("compensate_wires", compensate_wires),
+            checked_age(age),
         )
-        self._layout = Layout.of(
-            self._device, self._settings.devices_per_element, differential=True
-        )
-        self._stream = NoiseStream.from_rng(rng)
-        self._entries = 0
-        self._compensation: CompensationReport | None = None
-
-    @property
-    def device(self) -> Device:
-        """The description of the devices."""
-        return self._device
-
-    @property
-    def device_count(self) -> int:
-        """The devices at all crosspoints."""
-        return self._layout.planes * self.shape[0] * self.shape[1]
+        super().__init__(device, settings, rng, differential=True)
+        remedy = "It is the resistance between neighbouring cells, not that of a whole line."
+        _SEGMENT.check("wire_resistance", settings.wire_resistance, remedy)
 
     @property
     def clock(self) -> float:
@@ -123,14 +111,9 @@ class Tile(Summarised, SavableMemory, kind="tile"):
         return self._readout.clock if self._is_programmed else 0.0
 
     @property
-    def programming(self) -> ProgrammingReport | None:
-        """Pulse counts and misses; None if unprogrammed, or for a model without pulses."""
-        return self._readout.circuit.array.report if self._is_programmed else None
-
-    @property
     def compensation(self) -> CompensationReport | None:
         """How far ``compensate_wires=True`` got; None without it, or if unprogrammed."""
-        return self._compensation
+        return self._compensation if self._is_programmed else None
 
     def conductances(self) -> Array:
         """Return the true conductances now, in µS, for export to a circuit simulator.
@@ -150,42 +133,39 @@ class Tile(Summarised, SavableMemory, kind="tile"):
         return Description(
             readout="parallel",
             devices=self.device_count,
-            entries=self._entries,
+            entries=self._entries if self._is_programmed else 0,
             crosspoints=self.shape[0] * self.shape[1],
             dac_bits=self._settings.dac_bits,
             adc_bits=self._settings.adc_bits,
+            age=self._age,
         )
 
-    def _summary(self) -> tuple[str, dict[str, str]]:
-        defaults = Tile.__init__.__kwdefaults__ or {}
-        changed = [f"{k}={v!r}" for k, v in asdict(self._settings).items() if v != defaults[k]]
-        if self._device != PCMDevice():
-            changed.insert(0, repr(self._device))
-        rows = {}
-        if self._is_programmed:
-            counters, (height, width) = self.counters, self.shape
-            size = f"{height:,} × {width:,} on {self.device_count:,} devices"
-            rows["matrix"] = f"{size}, {self._entries / (height * width):.1%} full"
-            rows["wires"] = f"{self._settings.wire_resistance:g} Ω a segment"
-            if report := self._compensation:
-                rows["wires"] += (
-                    f", compensated from {report.uncompensated_error:.2%} to {report.error:.2%} "
-                    f"of error at {report.scale:.0%} of the range"
-                    f"{', up to line gains' * report.up_to_line_gains}"
-                )
-            rows["use"] = (
-                f"products: {counters.matvecs:,}, reads: {counters.read_cycles:,}, "
-                f"clipped conversions: {counters.clipped_outputs:,}"
+    def _details(self) -> dict[str, str]:
+        counters, (height, width) = self.counters, self.shape
+        size = f"{height:,} × {width:,} on {self.device_count:,} devices"
+        wires = f"{self._settings.wire_resistance:g} Ω a segment"
+        if report := self._compensation:
+            wires += (
+                f", compensated from {report.uncompensated_error:.2%} to {report.error:.2%} "
+                f"of error at {report.scale:.0%} of the range"
+                f"{', up to line gains' * report.up_to_line_gains}"
             )
-            rows["clock"] = f"{self.clock:.4g} s"
-        return f"Tile({', '.join(changed)})", rows
+        return {
+            "matrix": f"{size}, {self._entries / (height * width):.1%} full",
+            "wires": wires,
+            "use": f"products: {counters.matvecs:,}, reads: {counters.read_cycles:,}, "
+            f"clipped conversions: {counters.clipped_outputs:,}",
+        }
+
+    def _tile_lengths(self, length: int, axis: int) -> Array:
+        return np.array([length])
 
     def _reserve(self, entries: int) -> int:
-        if (devices := entries * self._layout.planes) > _MOST_DEVICES:
+        if (devices := entries * self._layout.planes) > MOST_DEVICES:
             raise ValueError(
                 f"this matrix needs at least {devices:,} devices, over the limit of "
-                f"{_MOST_DEVICES:,}, even in a TiledMemory. Program only part of it with solve's "
-                "band= or approximation="
+                f"{MOST_DEVICES:,}, even in a TiledMemory. Program only part of it with solve's "
+                "band= or approximation=. A tile has devices at its zeros too"
             )
         return devices
 
@@ -193,7 +173,7 @@ class Tile(Summarised, SavableMemory, kind="tile"):
         # Nothing is assigned until all is built, so that an interrupt keeps the old matrix.
         _require_one_tile(matrix.shape)
         device, layout, stream = self._device, self._layout, copy.copy(self._stream)
-        peak, report, events = largest_magnitude(matrix) or 1.0, None, Counter[str]()
+        peak, report, events = self._peak(matrix), None, Counter[str]()
         levels = wanted = (matrix.toarray() if sp.issparse(matrix) else matrix) / peak
         with single_threaded_blas():
             if self._settings.compensate_wires:
@@ -205,11 +185,14 @@ class Tile(Summarised, SavableMemory, kind="tile"):
             readout = self._wire_up(
                 Circuit(array, device, self._settings.wire_resistance, 0.0), stream
             )
-            trim = Trim.measure(readout, wanted * largest, self._ceiling, events)
+            trim = Trim.measure(
+                readout, wanted * largest, self._ceiling, events, bool(self._largest_digit)
+            )
+        readout.clock += self._settings.age
         self._readout, self._trim, self._stream, self._compensation = readout, trim, stream, report
+        self._array = array
         self._entries = matrix.nnz if sp.issparse(matrix) else int(np.count_nonzero(matrix))
-        events["devices_programmed"] = array.device_count
-        events["pulses"] = int(array.report.pulses.sum()) if array.report else 0
+        self._count_programming()
         self._tally.update(events)
 
     def _wire_up(self, circuit: Circuit, stream: NoiseStream) -> TileReadout:
@@ -220,19 +203,7 @@ class Tile(Summarised, SavableMemory, kind="tile"):
         """The most that one crosspoint can conduct, in µS."""
         return self._layout.copies * self._device._extreme_states()[1]
 
-    def _matvec(self, vector: Array) -> Array:
-        return self._read(vector[None], transposed=False)[0]
-
-    def _rmatvec(self, vector: Array) -> Array:
-        return self._read(vector[None], transposed=True)[0]
-
-    def _matmat(self, block: Array) -> Array:
-        return self._read(block.T, transposed=False).T
-
-    def _rmatmat(self, block: Array) -> Array:
-        return self._read(block.T, transposed=True).T
-
-    def _read(self, vectors: Array, *, transposed: bool) -> Array:
+    def _read(self, vectors: Array, transposed: bool) -> Array:
         trim = self._trim
         before, after, full_scale = trim.column_gains, trim.row_gains, trim.adc_range
         if transposed:
@@ -249,72 +220,32 @@ class Tile(Summarised, SavableMemory, kind="tile"):
     def _read_back(self, pattern: Any) -> Any:
         # Beyond the pattern too: the devices of a zero have errors like any others.
         trim, unit = self._trim, self._readout.circuit.array.unit
-        measured = self._readout.survey(self._ceiling, self._tally)
+        self._readout.clock -= self._settings.age  # reading back is part of programming
+        try:
+            measured = self._readout.survey(self._ceiling, self._tally)
+        finally:
+            self._readout.clock += self._settings.age
         return to_csr(trim.row_gains[:, None] * measured * trim.column_gains * (unit / trim.drift))
 
-    def _spawn(self, index: int) -> Self:
-        twin = copy.copy(self)
-        vars(twin).update(vars(Tile(self._device, **asdict(self._settings), rng=0)))
-        twin._stream, twin._shape = self._stream.spawn(index), (0, 0)
-        for programmed in ("_readout", "_trim"):
-            vars(twin).pop(programmed, None)
-        return twin
-
-    def _only(self, effects: Set[str]) -> "Tile":
-        settings = self._settings
-        if "converters" not in effects:
-            settings = replace(settings, dac_bits=None, adc_bits=None)
-        if "wires" not in effects:
-            settings = replace(settings, wire_resistance=0.0)
-        twin = Tile(PartialDevice(self._device, effects), **asdict(settings), rng=0)
-        twin._stream = copy.copy(self._stream)
-        return twin
-
-    def _overtime(self) -> float:
-        return self.clock
-
-    def _state(self) -> State:
-        state: State = {
-            "device": states.capture_device(self._device),
-            "settings": asdict(self._settings),
-            "stream": asdict(self._stream),
+    def _programmed_state(self) -> State:
+        return {
+            "entries": self._entries,
+            "trim": dict(vars(self._trim)),
+            "compensation": self._compensation and asdict(self._compensation),
+            "solved_at": self._readout.circuit.solved_at,
         }
-        if self._is_programmed:
-            state |= {
-                "array": states.capture_array(self._readout.circuit.array),
-                "entries": self._entries,
-                "trim": dict(vars(self._trim)),
-                "compensation": self._compensation and asdict(self._compensation),
-                "clock": self.clock,
-                "solved_at": self._readout.circuit.solved_at,
-            }
-        return state
 
-    @classmethod
-    def _from_state(cls, state: State) -> Self:
-        tile = cls(states.restore_device(state["device"]), **state["settings"])
-        tile._stream = states.restore_stream(state["stream"])
-        if any(state["shape"]):
-            rows, columns = shape = _require_one_tile(tuple(state["shape"]))
-            array = states.restore_array(state["array"], state["shape"], tile._layout.planes)
-            if not np.array_equal(array.columns, np.tile(np.arange(columns), rows)):
-                raise ValueError("its tile lacks devices at some crosspoints")
-            solved_at, clock = (
-                _checks.number(name, state[name]) for name in ("solved_at", "clock")
-            )
-            circuit = Circuit(array, tile._device, tile._settings.wire_resistance, solved_at)
-            tile._readout = replace(tile._wire_up(circuit, tile._stream), clock=clock)
-            tile._trim = restore_trim(state["trim"], shape, tile._readout.most_halvings)
-            tile._entries = _checks.integer("entries", state["entries"], 0, rows * columns)
-            tile._compensation = restore_compensation(state["compensation"])
-        return tile
-
-
-def _bits(name: str, value: Any) -> int | None:
-    try:
-        return None if value is None else _checks.integer(name, value, 2, 24)
-    except ValueError as error:
-        raise ValueError(f"{error}; None switches it off") from None
+    def _resume(self, array: DeviceArray, clock: float, state: State) -> None:
+        rows, columns = shape = _require_one_tile(tuple(state["shape"]))
+        if not np.array_equal(array.columns, np.tile(np.arange(columns), rows)):
+            raise ValueError("its tile lacks devices at some crosspoints")
+        solved_at = _checks.number("solved_at", state["solved_at"])
+        circuit = Circuit(array, self._device, self._settings.wire_resistance, solved_at)
+        self._array = array
+        self._readout = replace(self._wire_up(circuit, self._stream), clock=clock)
+        self._trim = restore_trim(state["trim"], shape, self._readout.most_halvings)
+        self._entries = _checks.integer("entries", state["entries"], 0, rows * columns)
+        self._compensation = restore_compensation(state["compensation"])
 
 
 def _require_one_tile(shape: tuple[int, int]) -> tuple[int, int]:

@@ -5,7 +5,7 @@ from dataclasses import fields
 from pathlib import Path
 from typing import Any, ClassVar, Self
 
-from memsolve import _checks
+from memsolve import _checks, _units
 from memsolve.crossbar._interface.counters import Counters
 from memsolve.crossbar._interface.memory import ComputationalMemory
 from memsolve.crossbar._saving import archive
@@ -69,6 +69,7 @@ def capture(memory: ComputationalMemory) -> State:
     return common | memory._state()
 
 
+@_units.quiet()
 def restore(state: State) -> SavableMemory:
     least = int(any(state["shape"]))
     rows, columns = (_checks.integer("shape", size, least, 2**32) for size in state["shape"])

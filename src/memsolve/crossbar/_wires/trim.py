@@ -31,13 +31,18 @@ class Trim:
 
     @classmethod
     def measure(
-        cls, readout: TileReadout, targets: Array, ceiling: float, tally: Counter[str]
+        cls,
+        readout: TileReadout,
+        targets: Array,
+        ceiling: float,
+        tally: Counter[str],
+        has_digits: bool,
     ) -> "Trim":
         """Trim a fresh tile, whose crosspoints aim at `targets` and stay below `ceiling` µS."""
         measured = readout.survey(ceiling, tally)
         gains = fit_line_gains(measured, targets)
         forward, backward = (
-            max(_adc_range(lines, readout.most_halvings), 1e-9 * ceiling)
+            max(_adc_range(lines, readout.most_halvings, has_digits), 1e-9 * ceiling)
             for lines in (measured, measured.T)
         )
         # One step uphill from random signs, so that the probe's currents do not cancel.
@@ -61,8 +66,11 @@ class Trim:
         return float((outputs * self.probe_weights).sum() / count)
 
 
-def _adc_range(lines: Array, most_halvings: int) -> float:
+def _adc_range(lines: Array, most_halvings: int, has_digits: bool) -> float:
     """Suit a typical input, but leave the worst one half of its bits when it has to be halved."""
     worst = 1.1 * np.abs(lines).sum(axis=1).max()
     typical = _RANGE_IN_NORMS * math.sqrt(np.square(lines).sum(axis=1).max())
-    return float(min(worst, max(typical, worst / 2 ** ((most_halvings + 1) // 2))))
+    suited = float(min(worst, max(typical, worst / 2 ** ((most_halvings + 1) // 2))))
+    if has_digits and worst:  # the halvings must end at the worst sum, or its steps are too coarse
+        return float(worst / 2 ** round(math.log2(worst / suited)))
+    return suited
