@@ -104,6 +104,20 @@ def test_noisy_arrays_give_exact_products(memory):
     assert errors(memory.T, A.T, y) < 1e-10
 
 
+@pytest.mark.parametrize(("levels", "cell_bits"), [(2, 1), (4, 2), (6, 2), (16, 3)])
+def test_digits_lie_on_the_levels_of_the_devices(levels, cell_bits):
+    A, X = np.rint(2 * gaussian(16, 16)).clip(-4, 4), gaussian(16, 3)  # no top digit is full
+    array = Tile(DatasheetDevice(levels=levels), adc_bits=10, rng=0)
+    memory = BitSlicedMemory(TiledMemory(array, (8, 16)), cell_bits=cell_bits).program(A)
+    assert errors(memory, A, X).max() < 1e-10
+    assert memory.counters.marginal_digits == 0
+
+
+def test_the_converters_resolve_the_largest_sums():
+    memory = BitSlicedMemory(Tile(DatasheetDevice(), rng=0)).program(np.tri(64))
+    assert_array_equal(memory @ np.ones(64), np.arange(1, 65))
+
+
 def test_each_tile_has_its_own_scale():
     A, X = np.kron(np.diag([1, 1e-30]), gaussian(4, 4)), gaussian(8, 2)
     memory = TiledMemory(BitSlicedMemory(tile()), (4, 4)).program(A)
@@ -202,7 +216,7 @@ def test_drift_spoils_the_digits_until_it_is_calibrated():
 
 def test_wires_spoil_the_digits_of_perfect_devices():
     A, X = gaussian(24, 24), gaussian(24, 3)
-    array = Tile(DatasheetDevice(), wire_resistance=500, rng=0)
+    array = Tile(DatasheetDevice(), wire_resistance=100, rng=0)
     assert errors(BitSlicedMemory(array, bits=20).program(A), A, X).min() > 1e-4
 
 

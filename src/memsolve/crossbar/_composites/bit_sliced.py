@@ -2,6 +2,7 @@
 
 from collections.abc import Iterator, Set
 from dataclasses import replace
+from itertools import islice
 from typing import Any, Self
 
 import numpy as np
@@ -75,11 +76,10 @@ class BitSlicedMemory(CompositeMemory, kind="bit_sliced"):
         if input_bits is not None:
             self._input_bits = _checks.integer("input_bits", input_bits, 1, _FLOAT64_BITS)
         self._cell_bits = _checks.integer("cell_bits", cell_bits, 1, _MOST_CELL_BITS)
-        _require_levels(memory, self._cell_bits)
+        self._full_scale = _full_scale(memory, self._cell_bits)
         is_coded = _checks.flag("error_correction", error_correction)
         self._code = shortest_code(self._bits, self._cell_bits) if is_coded else None
         self._word_digits = self._code.digits if self._code else -(-self._bits // self._cell_bits)
-        self._largest_digit = 2**self._cell_bits - 1
         self._exponent = 0  # the matrix is its integers times 2**exponent
         self._places = np.empty(0, int)  # of each slice's digit in a word, the highest first
 
@@ -117,15 +117,20 @@ class BitSlicedMemory(CompositeMemory, kind="bit_sliced"):
         words = _integers(stored_values(matrix), exponent, self._bits)
         if self._code:
             words *= self._code.multiplier
-        super()._program(with_values(matrix, words) if sp.issparse(matrix) else words)
+        super()._program(_like(matrix, words))
         self._exponent, self._places = exponent, self._used_places(words)
 
     def _split(self, matrix: Matrix, blanks: Iterator[ComputationalMemory]) -> Iterator[Part]:
         words = stored_values(matrix)
-        for place in self._used_places(words):
-            digits = _digits(words, place, self._cell_bits)
-            piece = with_values(matrix, digits) if sp.issparse(matrix) else digits
-            yield Part(next(blanks).program(piece))
+        places = self._used_places(words)
+        slices = list(islice(blanks, len(places)))
+        for blank in slices:
+            blank._expect_digits(self._full_scale)
+
+        def digits_of(index: int) -> Matrix:
+            return _like(matrix, _digits(words, places[index], self._cell_bits))
+
+        return map(Part, self._program_all(iter(slices), len(slices), digits_of))
 
     def _used_places(self, words: Array) -> Array:
         places = np.arange(self._word_digits)[::-1]
@@ -175,14 +180,12 @@ class BitSlicedMemory(CompositeMemory, kind="bit_sliced"):
     def _sum_slices(self, planes: Array, counts: Array, transposed: bool) -> Array:
         """Multiply the integer matrix with each plane. Slice s reads the first ``counts[s]``."""
         code, lines = self._code, self.shape[transposed]
-        outputs = np.empty((len(counts), len(planes), lines))
-        for memory, output, count in zip(self.parts, outputs, counts, strict=True):
-            output[:count] = memory._multiply(planes[:count].T, transposed).T
+        outputs = self._products_of_parts(planes, counts, transposed)
         weights = [2.0 ** (self._cell_bits * self._places)]
         if code:
             weights.append(code.residues[self._places])
         sums = np.zeros((len(weights), len(planes), lines))
-        largest = float(self._largest_digit * planes.shape[1])
+        largest = (2.0**self._cell_bits - 1) * planes.shape[1]
         marginal = add_digits(outputs, counts, largest, np.array(weights), sums)
         self._tally["marginal_digits"] += marginal
         self._tally["shift_additions"] += (len(weights) * int(counts.sum()) + len(planes)) * lines
@@ -196,12 +199,13 @@ class BitSlicedMemory(CompositeMemory, kind="bit_sliced"):
         if (template := with_only(self._template, effects)) is None:
             return None
         # As in a FixedPointMemory, the two roundings count as programming and as converters.
-        options = self._options() | {"input_bits": self._input_bits or self._bits}
+        options = self._options()
+        options["input_bits"] = self._input_bits or self._bits
         for effect, width in (("programming", "bits"), ("converters", "input_bits")):
             if effect not in effects:
                 options[width] = _FLOAT64_BITS
         twin = type(self)(template, **options)
-        twin._template = template
+        twin._template, twin._full_scale = template, self._full_scale
         return twin
 
     def _state(self) -> State:
@@ -238,12 +242,20 @@ def _digits(integers: Array, places: Any, digit_bits: int) -> Array:
     return np.copysign(np.abs(integers) >> digit_bits * places & 2**digit_bits - 1, integers)
 
 
-def _require_levels(memory: ComputationalMemory, cell_bits: int) -> None:
+def _like(matrix: Matrix, values: Array) -> Matrix:
+    return with_values(matrix, values) if sp.issparse(matrix) else values
+
+
+def _full_scale(memory: ComputationalMemory, cell_bits: int) -> float:
+    """Return what the top conductance stands for, so that each digit lies on a device's level."""
     while isinstance(template := getattr(memory, "_template", None), ComputationalMemory):
         memory = template
-    levels = getattr(getattr(memory, "device", None), "levels", None)
-    if isinstance(levels, int) and levels < 2**cell_bits:
+    levels, largest = getattr(getattr(memory, "device", None), "levels", None), 2**cell_bits - 1
+    if not isinstance(levels, int):
+        return float(largest)
+    if levels <= largest:
         raise ValueError(
-            f"cell_bits={cell_bits} needs devices with {2**cell_bits} levels, but these have "
+            f"cell_bits={cell_bits} needs devices with {largest + 1} levels, but these have "
             f"{levels}; use cell_bits={levels.bit_length() - 1}"
         )
+    return float((levels - 1) / ((levels - 1) // largest))
