@@ -172,13 +172,14 @@ def devices_at(array: DeviceArray, device: Device, age: float) -> tuple[Array, A
     return cells.conductance * np.exp(rate * cells.drift), noise_unit * cells.noise
 
 
-def age_on_grid(device: Device, age: float, step: float) -> float:
-    """Round an age to a fixed grid whose points lie `step` apart in log time.
+def age_on_grid(device: Device, age: float, step: float) -> tuple[float, float]:
+    """Round an age to a grid whose points lie `step` apart in log time, and say until when.
 
     The grid suits the device: it starts at the onset of a power law, and at 10 ms otherwise.
     """
     onset = _OWN_LAW_ONSET if device._has_own_law else float(device.drift_onset)
-    return onset * math.expm1(round(math.log1p(age / onset) / step) * step)
+    point = round(math.log1p(age / onset) / step)
+    return onset * math.expm1(point * step), onset * math.expm1((point + 0.5) * step)
 
 
 def relaxed(array: DeviceArray, device: Device, age: float) -> DeviceArray:

@@ -17,11 +17,7 @@ from memsolve.crossbar._kernels.chunks import run_kernel
 from memsolve.crossbar._kernels.intrinsics import LANES
 from memsolve.crossbar._kernels.parallel import TILE_ROWS, ReadNoise
 
-#: From this many vectors on, it is faster to pack them side by side.
-_PANELS_FROM = 6
 _CHUNK_ENTRIES = 16384
-#: Means then multiply the input, and variances its square.
-PROPORTIONAL = ReadModel(float32(0), float32(1), float32(0), float32(0))
 
 
 class Moments(ABC):
@@ -36,16 +32,11 @@ class Moments(ABC):
     ) -> tuple[Array, int, int]:
         """Return the products with a stack of vectors, and the inputs and outputs that clipped."""
         inputs, scales, clipped_inputs = periphery.dac.convert_inputs(vectors)
-        currents = self.currents(inputs, noise, transposed=transposed)
+        currents = np.empty((len(inputs), self.shape[transposed]), float32)
+        parallel.draw_currents(self.sums(inputs, transposed=transposed), noise, currents)
         gains = scales * periphery.gain / periphery.window
         products, clipped_outputs = periphery.adc.convert_currents(currents, gains)
         return products, clipped_inputs, clipped_outputs
-
-    def currents(self, inputs: Array, noise: ReadNoise, *, transposed: bool = False) -> Array:
-        """Return the noisy float32 current of each output line, for a stack of inputs."""
-        currents = np.empty((len(inputs), self.shape[transposed]), float32)
-        parallel.draw_currents(self.sums(inputs, transposed=transposed), noise, currents)
-        return currents
 
     @abstractmethod
     def sums(self, inputs: Array, *, transposed: bool = False) -> Array:
@@ -68,33 +59,27 @@ class Moments(ABC):
 class DenseMoments(Moments):
     """A place for every entry of the matrix."""
 
-    def __init__(self, shape: tuple[int, int], model: ReadModel = PROPORTIONAL) -> None:
+    def __init__(self, shape: tuple[int, int], model: ReadModel) -> None:
         rows, columns = shape
-        super().__init__(shape, (_padded(rows), columns), model)
+        super().__init__(shape, (padded(rows), columns), model)
         self._chunks = _dense_chunks(rows, columns), _dense_chunks(columns, rows)
         # The adding up of blocks is serial, so each gets many rows.
         self._blocks = TILE_ROWS * transposed_blocks(len(self.means) // TILE_ROWS, rows, 48)
 
-    def assign(self, means: Array, variances: Array) -> None:
-        """Take the moments of all entries, from two arrays shaped like the matrix."""
-        rows = self.shape[0]
-        self.means[:rows] = means
-        self.variances[:rows] = (variances.astype(float32).view(np.uint32) + 0x8000) >> 16
-
     def sums(self, inputs: Array, *, transposed: bool = False) -> Array:
         count, moments = len(inputs), (self.means, self.variances)
         work = self.means.size * count / 5
-        if transposed and count < _PANELS_FROM:
-            padded = np.zeros((count, len(self.means)), float32)
-            padded[:, : self.shape[0]] = inputs
+        if transposed and count < batches.PANELS_FROM:
+            signals = np.zeros((count, len(self.means)), float32)
+            signals[:, : self.shape[0]] = inputs
             partial = aligned((count, len(self._blocks) - 1, 2, self.shape[1]), float32)
-            arguments = self._blocks, *moments, padded, self._powers(padded), partial
+            arguments = self._blocks, *moments, signals, self._powers(signals), partial
             run_kernel(spreading.spread_dense, len(self._blocks) - 1, work, *arguments)
             return partial.sum(axis=1)
         chunks = self._chunks[transposed]
         sums = np.empty((count, 2, chunks[-1]), float32)
         drives: list[Any]
-        if count < _PANELS_FROM:
+        if count < batches.PANELS_FROM:
             kernel, drives = parallel.sum_dense, [inputs, self._powers(inputs)]
         else:
             kernel, drives = batches.sum_dense_panels, [*self._panels(inputs), transposed]
@@ -114,7 +99,7 @@ class SparseMoments(Moments):
     def multiply(
         self, vectors: Array, periphery: Periphery, noise: ReadNoise, transposed: bool
     ) -> tuple[Array, int, int]:
-        if transposed or len(vectors) >= _PANELS_FROM:
+        if transposed or len(vectors) >= batches.PANELS_FROM:
             return super().multiply(vectors, periphery, noise, transposed)
         (rows, columns), chunks = self.shape, len(self._chunks) - 1
         dac, adc, gain, window = periphery
@@ -156,10 +141,10 @@ class SparseMoments(Moments):
         run_kernel(kernel, len(chunks) - 1, work, chunks, *self._matrix, *arguments)
 
 
-def _padded(lines: int) -> int:
+def padded(lines: int) -> int:
     return math.ceil(lines / TILE_ROWS) * TILE_ROWS
 
 
 def _dense_chunks(outputs: int, inputs: int) -> Array:
     step = TILE_ROWS * max(8, _CHUNK_ENTRIES // inputs)
-    return np.r_[0 : _padded(outputs) : step, _padded(outputs)].astype(np.int64)
+    return np.r_[0 : padded(outputs) : step, padded(outputs)].astype(np.int64)

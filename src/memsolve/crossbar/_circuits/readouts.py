@@ -19,9 +19,9 @@ from memsolve.crossbar._kernels import parallel
 from memsolve.crossbar._kernels.cells import SLOPE_UNIT, ReadModel
 from memsolve.crossbar._kernels.chunks import run_kernel
 from memsolve.crossbar._kernels.serial import SerialConverter, read_serially
+from memsolve.crossbar._kernels.tiles import READ_CYCLE
 from memsolve.crossbar._noise import NoiseStream
 
-READ_CYCLE = 1e-6  # s
 _NO_LIMIT = 1e30
 
 

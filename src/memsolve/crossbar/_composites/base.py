@@ -13,6 +13,7 @@ from memsolve._checks import Array, Matrix
 from memsolve._display import Summarised
 from memsolve._sealed import is_ours
 from memsolve._threads import run_side_by_side
+from memsolve.crossbar._composites.fused import FusedParts
 from memsolve.crossbar._interface.counters import Counters
 from memsolve.crossbar._interface.description import Description
 from memsolve.crossbar._interface.memory import ComputationalMemory
@@ -42,6 +43,10 @@ class CompositeMemory(Summarised, SavableMemory):
     """A matrix stored as a sum of parts, each in a fresh memory like a template."""
 
     _borrows_arguments = _counts_own_events = True
+    #: Set in the class itself where a product is the sum of its parts', as one kernel can make it.
+    _adds_parts = False
+    _fusion: FusedParts | None = None
+    _may_fuse = True
 
     def __init__(self, memory: ComputationalMemory) -> None:
         check_memory(memory)
@@ -66,6 +71,8 @@ class CompositeMemory(Summarised, SavableMemory):
     @property
     def counters(self) -> Counters:
         """The calls of this memory, and the hardware events of all its parts."""
+        if self._fusion and self._fusion.calls.is_current:
+            return super().counters + self._fusion.events()
         return sum((hardware_events(memory) for memory in self.parts), super().counters)
 
     def wait(self, seconds: float) -> None:
@@ -73,6 +80,9 @@ class CompositeMemory(Summarised, SavableMemory):
         super().wait(seconds)
         for memory in self.parts:
             memory.wait(seconds)
+
+    def __getstate__(self) -> dict[str, Any]:
+        return vars(self) | {"_fusion": None}  # it holds addresses
 
     def _summary(self) -> tuple[str, dict[str, str]]:
         options = "".join(f", {name}={value!r}" for name, value in self._options().items())
@@ -118,12 +128,21 @@ class CompositeMemory(Summarised, SavableMemory):
                 program(index)
         return memories
 
+    def _fused(self) -> FusedParts | None:
+        """Return the parts as one bank, if they are all made of tiles."""
+        if self._may_fuse and not (self._fusion and self._fusion.calls.is_current):
+            self._fusion = FusedParts.of(self._parts, self.shape)
+            self._may_fuse = self._fusion is not None
+        return self._fusion
+
     def _products_of_parts(self, vectors: Array, counts: Array, transposed: bool) -> Array:
         """Return each part's own products with the first ``counts[part]`` rows of a stack.
 
         All parts have the shape of the whole. The result is (parts, vectors, outputs), with zeros
         for the vectors that a part does not read.
         """
+        if fused := self._fused():
+            return fused.multiply_apart(vectors, counts, transposed)
         products = np.zeros((len(self._parts), len(vectors), self.shape[transposed]))
         for memory, count, out in zip(self.parts, counts, products, strict=True):
             if count:
@@ -135,27 +154,29 @@ class CompositeMemory(Summarised, SavableMemory):
         parts = list(self._split(matrix, blanks))
         for memory in self.parts:
             self._tally.update(vars(hardware_events(memory)))
-        self._parts = parts
+        self._parts, self._fusion, self._may_fuse = parts, None, True
         self._spawned += len(parts)
 
     def _matvec(self, vector: Array) -> Array:
         return self._matmat(vector)
 
-    def _matmat(self, block: Array) -> Array:
-        total = np.zeros((self.shape[0], *block.shape[1:]), order="F")
-        for memory, row, column in self._parts:
-            rows, columns = memory.shape
-            total[row : row + rows] += memory._multiply(block[column : column + columns])
-        return total
-
     def _rmatvec(self, vector: Array) -> Array:
         return self._rmatmat(vector)
 
+    def _matmat(self, block: Array) -> Array:
+        return self._add_products(block, False)
+
     def _rmatmat(self, block: Array) -> Array:
-        total = np.zeros((self.shape[1], *block.shape[1:]), order="F")
+        return self._add_products(block, True)
+
+    def _add_products(self, block: Array, transposed: bool) -> Array:
+        shape = (self.shape[transposed], *block.shape[1:])
+        if fused := self._fused():
+            return fused.multiply(np.atleast_2d(block.T), transposed).T.reshape(shape)
+        total = np.zeros(shape, order="F")
         for memory, row, column in self._parts:
-            rows, columns = memory.shape
-            total[column : column + columns] += memory._multiply(block[row : row + rows], True)
+            spans = slice(row, row + memory.shape[0]), slice(column, column + memory.shape[1])
+            total[spans[transposed]] += memory._multiply(block[spans[not transposed]], transposed)
         return total
 
     def _read_back(self, pattern: Any) -> Any:
@@ -171,8 +192,11 @@ class CompositeMemory(Summarised, SavableMemory):
         return describe_whole(self._template, (memory.describe() for memory in self.parts))
 
     def _calibrate(self) -> None:
-        for memory in self.parts:
-            memory.calibrate()
+        if fused := self._fused():
+            fused.calibrate()
+        else:
+            for memory in self.parts:
+                memory.calibrate()
 
     def _spawn(self, index: int) -> Self:
         return type(self)(self._template._spawn(index), **self._options())

@@ -38,6 +38,8 @@ class SlicedMemory(CompositeMemory, kind="sliced"):
     array([ 1.3, -0.5])
     """
 
+    _adds_parts = True
+
     def __init__(
         self,
         memory: ComputationalMemory,

@@ -32,6 +32,8 @@ class TiledMemory(CompositeMemory, kind="tiled"):
     3
     """
 
+    _adds_parts = True
+
     def __init__(
         self, memory: ComputationalMemory, tile_shape: tuple[int, int] = (1000, 1000)
     ) -> None:

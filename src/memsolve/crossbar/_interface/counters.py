@@ -1,7 +1,12 @@
 """What a memory has done so far."""
 
+from collections import Counter
 from dataclasses import dataclass
 from operator import add, sub
+
+import numpy as np
+
+from memsolve._checks import Array
 
 
 @dataclass(frozen=True)
@@ -60,3 +65,22 @@ class Counters:
 
     def __sub__(self, other: "Counters") -> "Counters":
         return Counters(*map(sub, vars(self).values(), vars(other).values()))
+
+
+class SharedCalls:
+    """The calls that a composite has made on all its parts at once, without visiting each."""
+
+    def __init__(self, parts: int) -> None:
+        self._products = np.zeros((2, parts), np.int64)  # forward, and transposed
+        self.calibrations = 0
+        #: False once any of the parts has been programmed again.
+        self.is_current = True
+
+    def count_products(self, counts: Array | int, transposed: bool) -> None:
+        self._products[int(transposed)] += counts
+
+    def of(self, part: int) -> Counter[str]:
+        forward, backward = self._products[:, part].tolist()
+        return Counter(
+            matvecs=forward + backward, rmatvecs=backward, calibrations=self.calibrations
+        )

@@ -18,7 +18,7 @@ from memsolve._entries import row_of_entries, with_values
 from memsolve._progress import watch_programming
 from memsolve._sealed import Sealed, is_ours
 from memsolve.crossbar._interface.copies import independent_copy, unreachable_seed
-from memsolve.crossbar._interface.counters import Counters
+from memsolve.crossbar._interface.counters import Counters, SharedCalls
 from memsolve.crossbar._interface.description import Description, events_of_products
 from memsolve.crossbar._interface.room import require_room
 from memsolve.crossbar._interface.transpose import TransposeAttribute
@@ -60,6 +60,8 @@ class ComputationalMemory(Sealed, ABC):
     _counts_own_events = False
     #: True for memories whose copies can be programmed side by side, on several threads.
     _is_thread_safe = False
+    #: The calls that composites have made in bulk, each with this memory's place among their parts.
+    _shared_calls: tuple[tuple[SharedCalls, int], ...] = ()
 
     def __init_subclass__(cls, **options: Any) -> None:
         super().__init_subclass__(**options)
@@ -79,7 +81,7 @@ class ComputationalMemory(Sealed, ABC):
     @property
     def counters(self) -> Counters:
         """Everything done since this memory was made."""
-        return Counters(**self._tally)
+        return Counters(**self._counts())
 
     def describe(self) -> Description:
         """Return the arrays and converters of this memory, by which it is priced."""
@@ -103,6 +105,8 @@ class ComputationalMemory(Sealed, ABC):
         with watch_programming(True, devices) if progress else nullcontext():
             self._program(self._lend(checked))
         self._shape = checked.shape
+        for calls, _ in self._shared_calls:
+            calls.is_current = False
         self._tally["programs"] += 1
         if described := self._described_arrays():
             self._tally["devices_programmed"] += described.devices
@@ -198,7 +202,7 @@ class ComputationalMemory(Sealed, ABC):
                 stacklevel=2,
             )
         twin = independent_copy(self, index)
-        twin._tally, twin._shape = Counter(), (0, 0)
+        twin._tally, twin._shape, twin._shared_calls = Counter(), (0, 0), ()
         twin._reseed(index)
         return twin
 
@@ -213,6 +217,10 @@ class ComputationalMemory(Sealed, ABC):
     def _overtime(self) -> float:
         """Return the seconds by which this memory is older than a twin just programmed."""
         return 0.0
+
+    def _counts(self) -> Counter[str]:
+        """Return the counters of this memory itself, without those of any parts."""
+        return sum((calls.of(part) for calls, part in self._shared_calls), self._tally)
 
     @property
     def _ages(self) -> bool:

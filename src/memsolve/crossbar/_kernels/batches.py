@@ -19,15 +19,22 @@ from memsolve.crossbar._kernels.intrinsics import (
 )
 from memsolve.crossbar._kernels.parallel import TILE_ROWS, widen
 
+#: From this many vectors on, it is faster to pack them side by side.
+PANELS_FROM = 6
+
 
 @kernel
 def pack_panels(vectors: Array, panels: Array) -> None:
     for first in range(0, vectors.shape[1], 64):  # a cache-sized square at a time
         for vector in range(len(vectors)):
-            source = vectors[vector, first : first + 64]
-            target, lane = panels[vector // LANES, first : first + 64], np.uint64(vector % LANES)
-            for i in range(len(source)):
-                target[i, lane] = source[i]
+            pack_vector(vectors[vector, first : first + 64], panels, vector, first)
+
+
+@inline
+def pack_vector(values: Array, panels: Array, vector: int, first: int) -> None:
+    target, lane = panels[vector // LANES, first:], np.uint64(vector % LANES)
+    for i in range(len(values)):
+        target[i, lane] = values[i]
 
 
 @kernel
@@ -41,24 +48,41 @@ def sum_dense_panels(
     transposed: bool,
     sums: Array,
 ) -> None:
-    tile = np.empty((TILE_ROWS, LANES), float32)
-    packed = np.empty((TILE_ROWS, inputs.shape[1]), float32)
+    spare = np.empty((TILE_ROWS, LANES), float32), np.empty((TILE_ROWS, inputs.shape[1]), float32)
     chunk = first_chunk(queue)
     while chunk >= 0:
-        for moment in range(2):
-            for row in range(chunk_rows[chunk], chunk_rows[chunk + 1], TILE_ROWS):
-                if transposed:
-                    _pack_columns(means, variances, moment, row, packed)
-                elif moment == 1:
-                    for line in range(TILE_ROWS):
-                        source, target = variances[row + line], packed[line]
-                        for i in range(len(source)):
-                            target[i] = widen(source[i])
-                rows = packed if transposed or moment == 1 else means[row : row + TILE_ROWS]
-                for panel in range(len(inputs)):
-                    _multiply_tile(rows, powers[panel] if moment == 1 else inputs[panel], tile)
-                    _unpack(tile, TILE_ROWS, sums, panel, moment, row)
+        first, end = chunk_rows[chunk], chunk_rows[chunk + 1]
+        sum_panels(first, end, means, variances, (inputs, powers), transposed, spare, sums)
         chunk = next_chunk(queue, chunk)
+
+
+@inline
+def sum_panels(
+    first: int,
+    end: int,
+    means: Array,
+    variances: Array,
+    drives: tuple[Array, Array],
+    transposed: bool,
+    spare: tuple[Array, Array],
+    sums: Array,
+) -> None:
+    """Fill ``sums[vector, 0 or 1, first:end]``, for panels of inputs and of their powers."""
+    tile, packed = spare
+    for moment in range(2):
+        panels = drives[moment]
+        for row in range(first, end, TILE_ROWS):
+            if transposed:
+                _pack_columns(means, variances, moment, row, packed)
+            elif moment == 1:
+                for line in range(TILE_ROWS):
+                    source, target = variances[row + line], packed[line]
+                    for i in range(len(source)):
+                        target[i] = widen(source[i])
+            rows = packed if transposed or moment == 1 else means[row : row + TILE_ROWS]
+            for panel in range(len(panels)):
+                _multiply_tile(rows, panels[panel], tile)
+                _unpack(tile, TILE_ROWS, sums, panel, moment, row)
 
 
 @inline

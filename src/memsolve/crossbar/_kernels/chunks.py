@@ -27,14 +27,18 @@ _SPINS = 4000  # a millisecond or two; after that, sleeping is cheaper
 Queue: TypeAlias = tuple[Array, Array, Array, int]
 
 
-def run_kernel(function: Any, chunks: int, work: float, *args: Any) -> None:
-    """Run ``function(queue, *args)``, which loops with `first_chunk` and `next_chunk`."""
+def run_kernel(function: Any, chunks: int, work: float, *args: Any, keep: Any = None) -> None:
+    """Run ``function(queue, *args)``, which loops with `first_chunk` and `next_chunk`.
+
+    `keep` owns any memory that the kernel knows by address. Helpers outlive an interrupted caller.
+    """
     counters = np.array([0, _threads.launches[0]], np.int64)
     shared = np.zeros(chunks, np.int64), counters, _threads.launches
     # The first call runs alone, so that no helper holds Numba's compiler lock at a later fork.
     threads = _threads.threads_for(chunks, work) if function.overloads else 1
     for thread in range(1, threads):
-        _threads.start_helper(function, (*shared, thread * chunks // threads), *args)
+        helper = _threads.start_helper(function, (*shared, thread * chunks // threads), *args)
+        helper.add_done_callback(lambda _: keep)
     function((*shared, 0), *args)
     while counters[_FINISHED] < chunks:
         time.sleep(1e-5)

@@ -51,7 +51,12 @@ def overflowing_kernel(function: Callable[..., Any]) -> Any:
     return kernel(function, fastmath={"contract", "reassoc"})
 
 
-def inline(function: Callable[..., Any]) -> Any:
+def inline(function: Callable[..., Any], **options: Any) -> Any:
     """Compile a function into the kernels that call it."""
-    options: dict[str, Any] = _OPTIONS | {"no_cpython_wrapper": True}
+    options = _OPTIONS | {"no_cpython_wrapper": True} | options
     return numba.njit(function, forceinline=True, **options)
+
+
+def ordered_inline(function: Callable[..., Any]) -> Any:
+    """Like `inline`, for a function that reordering would slow down."""
+    return inline(function, fastmath=_OPTIONS["fastmath"] - {"reassoc"})

@@ -8,7 +8,7 @@ import numpy as np
 from numpy import float32, int32
 
 from memsolve._checks import Array
-from memsolve.crossbar._kernels.compiler import inline, kernel, ordered_kernel
+from memsolve.crossbar._kernels.compiler import inline, kernel, ordered_inline, ordered_kernel
 from memsolve.crossbar._kernels.intrinsics import (
     bits_of_double,
     bits_of_float,
@@ -29,9 +29,7 @@ def convert_inputs(
         peak = largest_input(vectors[vector])
         scales[vector] = scale = full_scale if full_scale > 0 else peak
         clipped += count_clipped(vectors[vector], scale, peak)
-        source, target, gain = vectors[vector], out[vector], 1 / max(scale, TINY)
-        for i in range(len(source)):
-            target[i] = converted_input(source[i] * gain, levels)
+        fill_inputs(vectors[vector], scale, levels, out[vector])
     return clipped
 
 
@@ -77,6 +75,13 @@ def count_clipped(values: Array, scale: float, peak: float) -> int:
 @inline
 def converted_input(share: float, levels: float) -> float32:
     return _round(float32(min(max(share, -1.0), 1.0)), float32(levels))
+
+
+@ordered_inline
+def fill_inputs(values: Array, scale: float, levels: float, out: Array) -> None:
+    gain = 1 / max(scale, TINY)
+    for i in range(len(values)):
+        out[i] = converted_input(values[i] * gain, levels)
 
 
 @inline

@@ -76,6 +76,16 @@ add32, multiply32, xor32, shift_right32 = map(_in_32_bits, ("add", "mul", "xor",
 
 
 @intrinsic
+def pointer_to(typing_context: Any, address: Any) -> Any:
+    """Turn an integer address into what `numba.carray` takes."""
+
+    def generate(context: Any, builder: Any, signature: Any, args: Any) -> Any:
+        return builder.inttoptr(args[0], cgutils.voidptr_t)
+
+    return types.voidptr(types.int64), generate
+
+
+@intrinsic
 def fetch_add(typing_context: Any, counters: Any, index: Any, amount: Any) -> Any:
     """Add to ``counters[index]`` atomically, and return what it held before."""
 

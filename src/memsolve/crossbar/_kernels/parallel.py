@@ -109,25 +109,32 @@ def sum_dense(
     """Fill ``sums[vector, 0 or 1, row]`` with each output's mean and variance."""
     chunk = first_chunk(queue)
     while chunk >= 0:
+        first, end = chunk_rows[chunk], chunk_rows[chunk + 1]
         for vector in range(len(inputs)):
-            signal, power = inputs[vector], powers[vector]
-            # Six rows far apart at once: one stream alone cannot keep the memory busy.
-            gap = (chunk_rows[chunk + 1] - chunk_rows[chunk]) // TILE_ROWS
-            for row in range(chunk_rows[chunk], chunk_rows[chunk] + gap):
-                r = (row, row + gap, row + 2 * gap, row + 3 * gap, row + 4 * gap, row + 5 * gap)
-                a = b = c = d = e = f = (float32(0), float32(0))
-                for i in range(len(signal)):
-                    drive = signal[i], power[i]
-                    a = _add_term(a, means[r[0], i], variances[r[0], i], drive)
-                    b = _add_term(b, means[r[1], i], variances[r[1], i], drive)
-                    c = _add_term(c, means[r[2], i], variances[r[2], i], drive)
-                    d = _add_term(d, means[r[3], i], variances[r[3], i], drive)
-                    e = _add_term(e, means[r[4], i], variances[r[4], i], drive)
-                    f = _add_term(f, means[r[5], i], variances[r[5], i], drive)
-                totals = (a, b, c, d, e, f)
-                for line in range(TILE_ROWS):
-                    sums[vector, 0, r[line]], sums[vector, 1, r[line]] = totals[line]
+            sum_rows(first, end, means, variances, inputs[vector], powers[vector], sums[vector])
         chunk = next_chunk(queue, chunk)
+
+
+@inline
+def sum_rows(
+    first: int, end: int, means: Array, variances: Array, signal: Array, power: Array, sums: Array
+) -> None:
+    # Six rows far apart at once: one stream alone cannot keep the memory busy.
+    gap = (end - first) // TILE_ROWS
+    for row in range(first, first + gap):
+        r = (row, row + gap, row + 2 * gap, row + 3 * gap, row + 4 * gap, row + 5 * gap)
+        a = b = c = d = e = f = (float32(0), float32(0))
+        for i in range(len(signal)):
+            drive = signal[i], power[i]
+            a = _add_term(a, means[r[0], i], variances[r[0], i], drive)
+            b = _add_term(b, means[r[1], i], variances[r[1], i], drive)
+            c = _add_term(c, means[r[2], i], variances[r[2], i], drive)
+            d = _add_term(d, means[r[3], i], variances[r[3], i], drive)
+            e = _add_term(e, means[r[4], i], variances[r[4], i], drive)
+            f = _add_term(f, means[r[5], i], variances[r[5], i], drive)
+        totals = (a, b, c, d, e, f)
+        for line in range(TILE_ROWS):
+            sums[0, r[line]], sums[1, r[line]] = totals[line]
 
 
 @kernel

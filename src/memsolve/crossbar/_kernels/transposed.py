@@ -32,25 +32,40 @@ def spread_dense(
     """Blocks, inputs and powers are padded like the moments, to a multiple of `TILE_ROWS`."""
     block = first_chunk(queue)
     while block >= 0:
+        first, end = block_rows[block], block_rows[block + 1]
         for vector in range(len(inputs)):
-            mean_out, noise_out = partial[vector, block, 0], partial[vector, block, 1]
-            for i in range(len(mean_out)):
-                mean_out[i] = noise_out[i] = 0
-            gap = (block_rows[block + 1] - block_rows[block]) // TILE_ROWS
-            for row in range(block_rows[block], block_rows[block] + gap):
-                r = (row, row + gap, row + 2 * gap, row + 3 * gap, row + 4 * gap, row + 5 * gap)
-                x, p = _drives(inputs[vector], r), _drives(powers[vector], r)
-                for i in range(len(mean_out)):
-                    total = mean_out[i]
-                    for line in range(TILE_ROWS):
-                        total += means[r[line], i] * x[line]
-                    mean_out[i] = total
-                for i in range(len(noise_out)):
-                    total = noise_out[i]
-                    for line in range(TILE_ROWS):
-                        total += widen(variances[r[line], i]) * p[line]
-                    noise_out[i] = total
+            signal, power, out = inputs[vector], powers[vector], partial[vector, block]
+            spread_rows(first, end, means, variances, signal, power, out[0], out[1])
         block = next_chunk(queue, block)
+
+
+@inline
+def spread_rows(
+    first: int,
+    end: int,
+    means: Array,
+    variances: Array,
+    signal: Array,
+    power: Array,
+    mean_out: Array,
+    noise_out: Array,
+) -> None:
+    for i in range(len(mean_out)):
+        mean_out[i] = noise_out[i] = 0
+    gap = (end - first) // TILE_ROWS
+    for row in range(first, first + gap):
+        r = (row, row + gap, row + 2 * gap, row + 3 * gap, row + 4 * gap, row + 5 * gap)
+        x, p = _drives(signal, r), _drives(power, r)
+        for i in range(len(mean_out)):
+            total = mean_out[i]
+            for line in range(TILE_ROWS):
+                total += means[r[line], i] * x[line]
+            mean_out[i] = total
+        for i in range(len(noise_out)):
+            total = noise_out[i]
+            for line in range(TILE_ROWS):
+                total += widen(variances[r[line], i]) * p[line]
+            noise_out[i] = total
 
 
 @ordered_kernel

@@ -116,6 +116,9 @@ class AnalogArray(Summarised, SavableMemory):
         """The entry that takes the largest conductance."""
         return max(largest_magnitude(matrix), self._largest_digit) or 1.0
 
+    def _copy_stream(self) -> NoiseStream:
+        return copy.copy(self._stream)
+
     def _count_programming(self) -> None:
         report = self._array.report
         self._tally["devices_programmed"] += self._array.device_count
@@ -134,7 +137,7 @@ class AnalogArray(Summarised, SavableMemory):
 
     def _spawn(self, index: int) -> Self:
         twin = copy.copy(self)
-        for name in ("_shape", "_tally", "_array", *self._programmed_attributes):
+        for name in ("_shape", "_tally", "_shared_calls", "_array", *self._programmed_attributes):
             vars(twin).pop(name, None)
         twin._stream = self._stream.spawn(index)
         return twin
@@ -145,14 +148,14 @@ class AnalogArray(Summarised, SavableMemory):
             settings |= self._switches[effect]
         with _units.quiet():
             twin = self._model(PartialDevice(self._device, effects), **settings, rng=0)
-        twin._stream = copy.copy(self._stream)
+        twin._stream = self._copy_stream()
         return twin
 
     def _state(self) -> State:
         state: State = {
             "device": states.capture_device(self._device),
             "settings": asdict(self._settings),
-            "stream": asdict(self._stream),
+            "stream": asdict(self._copy_stream()),
         }
         if self._is_programmed:
             state |= {"array": states.capture_array(self._array), "clock": self.clock}

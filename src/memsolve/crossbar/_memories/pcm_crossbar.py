@@ -1,6 +1,5 @@
 """One simulated array of phase-change devices, with its converters and its clock."""
 
-import copy
 from collections import Counter
 from collections.abc import Set
 from dataclasses import asdict, dataclass, replace
@@ -16,10 +15,11 @@ from memsolve.crossbar._circuits import states
 from memsolve.crossbar._circuits.array import DeviceArray, program_array, relaxed
 from memsolve.crossbar._circuits.calibration import Gains, Monitor
 from memsolve.crossbar._circuits.periphery import Converter
-from memsolve.crossbar._circuits.readouts import READ_CYCLE, READOUTS, Readout
+from memsolve.crossbar._circuits.readouts import READOUTS, Readout
 from memsolve.crossbar._devices.base import Device
 from memsolve.crossbar._interface.description import Description
 from memsolve.crossbar._interface.parts import is_reading_back
+from memsolve.crossbar._kernels.tiles import READ_CYCLE
 from memsolve.crossbar._memories.analog import MOST_DEVICES, AnalogArray, checked_age, optional
 from memsolve.crossbar._noise import NoiseStream
 from memsolve.crossbar._saving.archive import State
@@ -169,7 +169,7 @@ class PCMCrossbar(AnalogArray, kind="crossbar"):
 
     def _program(self, matrix: Matrix) -> None:
         # Nothing is assigned until all is built, so that an interrupt keeps the old matrix.
-        stream, csr, device = copy.copy(self._stream), to_csr(matrix), self._device
+        stream, csr, device = self._copy_stream(), to_csr(matrix), self._device
         peak = self._peak(csr)
         array = program_array(csr, peak, device, self._layout, stream)
         count = self._settings.calibration_devices or _MONITORED_DEVICES

@@ -1,8 +1,9 @@
 """One array as it could be built: a pair of devices at every crosspoint, on resistive lines."""
 
-import copy
+import math
 from collections import Counter
 from dataclasses import asdict, dataclass, replace
+from functools import cached_property
 from typing import Any, ClassVar
 
 import numpy as np
@@ -18,10 +19,11 @@ from memsolve.crossbar._interface.description import Description
 from memsolve.crossbar._memories.analog import MOST_DEVICES, AnalogArray, checked_age, optional
 from memsolve.crossbar._noise import NoiseStream
 from memsolve.crossbar._saving.archive import State
+from memsolve.crossbar._wires.bank import Bank
 from memsolve.crossbar._wires.circuit import Circuit
 from memsolve.crossbar._wires.compensation import CompensationReport, compensate
 from memsolve.crossbar._wires.dissection import HIGHEST_RESISTANCE
-from memsolve.crossbar._wires.readout import TileReadout
+from memsolve.crossbar._wires.readout import Converters, TileReadout
 from memsolve.crossbar._wires.states import restore_compensation, restore_trim
 from memsolve.crossbar._wires.trim import Trim
 
@@ -37,6 +39,8 @@ class _Settings:
     adc_bits: int | None
     compensate_wires: bool
     age: float
+    adc_noise: float
+    adc_nonlinearity: float
 
 
 class Tile(AnalogArray, kind="tile"):
@@ -63,6 +67,11 @@ class Tile(AnalogArray, kind="tile"):
         Adjust the targets so that the effective matrix comes out right. See `compensation`.
     age : float
         Seconds that pass between the set-up and the first product.
+    adc_noise : float
+        The s.d. of the noise that each conversion adds, in steps of the ADC.
+    adc_nonlinearity : float
+        The most by which an ADC's curve bows away from a straight line, in steps. Each converter
+        has a fixed bow for each sign of the current, of a depth drawn evenly up to this.
     rng : int or numpy.random.Generator, optional
         Seeds all noise. One seed gives the same bits on any number of threads.
 
@@ -76,10 +85,11 @@ class Tile(AnalogArray, kind="tile"):
     """
 
     _switches: ClassVar = {
-        "converters": {"dac_bits": None, "adc_bits": None},
+        "converters": {"dac_bits": None, "adc_bits": None, "adc_noise": 0, "adc_nonlinearity": 0},
         "wires": {"wire_resistance": 0.0},
     }
-    _programmed_attributes = ("_readout", "_trim")
+    _programmed_attributes = ("_readout", "_trim", "_bank")
+    _readout: TileReadout
 
     def __init__(
         self,
@@ -91,6 +101,8 @@ class Tile(AnalogArray, kind="tile"):
         adc_bits: int | None = 8,
         compensate_wires: bool = False,
         age: float = 0.0,
+        adc_noise: float = 0.0,
+        adc_nonlinearity: float = 0.0,
         rng: Seed = None,
     ) -> None:
         settings = _Settings(
@@ -100,6 +112,8 @@ class Tile(AnalogArray, kind="tile"):
             optional(_checks.integer, "adc_bits", adc_bits, 2, 24),
             _checks.flag("compensate_wires", compensate_wires),
             checked_age(age),
+            _in_steps("adc_noise", adc_noise, adc_bits),
+            _in_steps("adc_nonlinearity", adc_nonlinearity, adc_bits),
         )
         super().__init__(device, settings, rng, differential=True)
         remedy = "It is the resistance between neighbouring cells, not that of a whole line."
@@ -128,6 +142,9 @@ class Tile(AnalogArray, kind="tile"):
         super().wait(seconds)
         if self._is_programmed:
             self._readout.clock += float(seconds)
+
+    def __getstate__(self) -> dict[str, Any]:
+        return {name: value for name, value in vars(self).items() if name != "_bank"}  # addresses
 
     def _describe(self) -> Description:
         return Description(
@@ -172,8 +189,8 @@ class Tile(AnalogArray, kind="tile"):
     def _program(self, matrix: Matrix) -> None:
         # Nothing is assigned until all is built, so that an interrupt keeps the old matrix.
         _require_one_tile(matrix.shape)
-        device, layout, stream = self._device, self._layout, copy.copy(self._stream)
-        peak, report, events = self._peak(matrix), None, Counter[str]()
+        device, layout, stream = self._device, self._layout, self._copy_stream()
+        peak, report = self._peak(matrix), None
         levels = wanted = (matrix.toarray() if sp.issparse(matrix) else matrix) / peak
         with single_threaded_blas():
             if self._settings.compensate_wires:
@@ -182,21 +199,36 @@ class Tile(AnalogArray, kind="tile"):
             array = program_array(everywhere, 1.0, device, layout, stream)
             largest = layout.span(device) * layout.copies * (report.scale if report else 1.0)
             array = replace(array, unit=peak / largest)
-            readout = self._wire_up(
-                Circuit(array, device, self._settings.wire_resistance, 0.0), stream
-            )
-            trim = Trim.measure(
-                readout, wanted * largest, self._ceiling, events, bool(self._largest_digit)
-            )
+            readout = self._wire_up(array, stream, 0.0, 0.0)
+            trim = Trim.measure(readout, wanted * largest, self._ceiling, bool(self._largest_digit))
+        readout.install(trim)
         readout.clock += self._settings.age
-        self._readout, self._trim, self._stream, self._compensation = readout, trim, stream, report
-        self._array = array
+        if self._is_programmed:
+            self._tally.update(self._readout.events())
+        vars(self).pop("_bank", None)
+        self._array, self._readout, self._trim, self._stream = array, readout, trim, stream
         self._entries = matrix.nnz if sp.issparse(matrix) else int(np.count_nonzero(matrix))
+        self._compensation = report
         self._count_programming()
-        self._tally.update(events)
 
-    def _wire_up(self, circuit: Circuit, stream: NoiseStream) -> TileReadout:
-        return TileReadout(circuit, self._settings.dac_bits, self._settings.adc_bits, stream)
+    def _wire_up(
+        self, array: DeviceArray, stream: NoiseStream, solved_at: float, clock: float
+    ) -> TileReadout:
+        settings = self._settings
+        circuit = Circuit(array, self._device, settings.wire_resistance, solved_at)
+        converters = Converters(*(getattr(settings, name) for name in Converters._fields))
+        return TileReadout(circuit, converters, stream, clock)
+
+    @cached_property
+    def _bank(self) -> Bank:
+        return self._readout.bank
+
+    def _copy_stream(self) -> NoiseStream:
+        return self._readout.copy_stream() if self._is_programmed else super()._copy_stream()
+
+    def _counts(self) -> Counter[str]:
+        counts = super()._counts()
+        return counts + self._readout.events() if self._is_programmed else counts
 
     @property
     def _ceiling(self) -> float:
@@ -204,33 +236,25 @@ class Tile(AnalogArray, kind="tile"):
         return self._layout.copies * self._device._extreme_states()[1]
 
     def _read(self, vectors: Array, transposed: bool) -> Array:
-        trim = self._trim
-        before, after, full_scale = trim.column_gains, trim.row_gains, trim.adc_range
-        if transposed:
-            before, after, full_scale = after, before, trim.transposed_adc_range
-        inputs = np.multiply(vectors, before, order="C")
-        outputs = self._readout.read(inputs, full_scale, self._tally, transposed=transposed)
-        outputs *= after
-        outputs *= self._readout.circuit.array.unit / trim.drift
-        return outputs
+        return self._bank.multiply(vectors, transposed)
 
     def _calibrate(self) -> None:
-        self._trim.follow_drift(self._readout, self._tally)
+        self._bank.calibrate()
 
     def _read_back(self, pattern: Any) -> Any:
         # Beyond the pattern too: the devices of a zero have errors like any others.
-        trim, unit = self._trim, self._readout.circuit.array.unit
+        trim, unit = self._trim, self._array.unit / self._readout.drift
         self._readout.clock -= self._settings.age  # reading back is part of programming
         try:
-            measured = self._readout.survey(self._ceiling, self._tally)
+            measured = self._readout.survey(self._ceiling)
         finally:
             self._readout.clock += self._settings.age
-        return to_csr(trim.row_gains[:, None] * measured * trim.column_gains * (unit / trim.drift))
+        return to_csr(trim.row_gains[:, None] * measured * trim.column_gains * unit)
 
     def _programmed_state(self) -> State:
         return {
             "entries": self._entries,
-            "trim": dict(vars(self._trim)),
+            "trim": vars(self._trim) | {"drift": self._readout.drift},
             "compensation": self._compensation and asdict(self._compensation),
             "solved_at": self._readout.circuit.solved_at,
         }
@@ -240,12 +264,18 @@ class Tile(AnalogArray, kind="tile"):
         if not np.array_equal(array.columns, np.tile(np.arange(columns), rows)):
             raise ValueError("its tile lacks devices at some crosspoints")
         solved_at = _checks.number("solved_at", state["solved_at"])
-        circuit = Circuit(array, self._device, self._settings.wire_resistance, solved_at)
-        self._array = array
-        self._readout = replace(self._wire_up(circuit, self._stream), clock=clock)
-        self._trim = restore_trim(state["trim"], shape, self._readout.most_halvings)
+        self._array, self._readout = array, self._wire_up(array, self._stream, solved_at, clock)
+        self._trim = restore_trim(state["trim"], shape, self._readout.converters.most_halvings)
+        self._readout.install(self._trim, _checks.positive("drift", state["trim"]["drift"]))
         self._entries = _checks.integer("entries", state["entries"], 0, rows * columns)
         self._compensation = restore_compensation(state["compensation"])
+
+
+def _in_steps(name: str, value: Any, adc_bits: int | None) -> float:
+    steps = _checks.number(name, value, high=2**adc_bits if adc_bits else math.inf)
+    if steps and not adc_bits:
+        raise ValueError(f"{name} is in steps of the converter, so it needs adc_bits")
+    return steps
 
 
 def _require_one_tile(shape: tuple[int, int]) -> tuple[int, int]:

@@ -65,7 +65,7 @@ def capture(memory: ComputationalMemory) -> State:
             "pickle a backend of your own instead, and use TiledMemory in place of DaskMemory"
         )
     assert isinstance(memory, SavableMemory)
-    common = {"kind": memory._kind, "shape": memory.shape, "counters": dict(memory._tally)}
+    common = {"kind": memory._kind, "shape": memory.shape, "counters": dict(memory._counts())}
     return common | memory._state()
 
 

@@ -8,7 +8,8 @@ import numpy as np
 from memsolve._checks import Array
 from memsolve._threads import run_tasks
 from memsolve.crossbar._circuits.array import DeviceArray, age_on_grid, devices_at
-from memsolve.crossbar._circuits.moments import DenseMoments
+from memsolve.crossbar._circuits.buffers import aligned_zeros
+from memsolve.crossbar._circuits.moments import padded
 from memsolve.crossbar._devices.base import Device
 from memsolve.crossbar._wires.dissection import SOLVE_WORK, attenuation, effective_conductance
 
@@ -40,7 +41,10 @@ class Circuit:
         self.array, self.solved_at = array, solved_at
         self.shape = (array.row_count, array.column_count)
         self._device, self._ohms = device, ohms
-        self._moments, self._age = DenseMoments(self.shape), math.nan
+        storage = padded(self.shape[0]), self.shape[1]
+        #: As in `DenseMoments`. Kernels know both by their addresses, so they are never replaced.
+        self.means, self.variances = aligned_zeros(storage, "f4"), aligned_zeros(storage, "u2")
+        self._age = math.nan
         self._solution: _Solution | None = None
 
     def __reduce__(self) -> tuple[Any, ...]:
@@ -51,9 +55,10 @@ class Circuit:
         signed, noise_levels = devices_at(self.array, self._device, age)
         return np.abs(signed).reshape(2, -1, *self.shape), noise_levels.reshape(2, -1, *self.shape)
 
-    def moments(self, clock: float) -> DenseMoments:
+    def follow(self, clock: float) -> float:
+        """Bring the moments up to a time, and return the time until which they hold."""
         step = _OWN_LAW_AGE_STEP if self.array.origins else _AGE_STEP
-        age = age_on_grid(self._device, clock, step)
+        age, end = age_on_grid(self._device, clock, step)
         if age != self._age:
             self._age = math.nan  # stays so if this is interrupted
             conductances, noise_levels = self.devices(age)
@@ -61,9 +66,11 @@ class Circuit:
             means = _net(direct) + (self._sneak(conductances, age) if self._ohms else 0)
             # A device's noise reaches the converter as weakened as its signal does.
             noise_levels *= direct
-            self._moments.assign(means, np.einsum("skij,skij->ij", noise_levels, noise_levels))
+            variances = np.einsum("skij,skij->ij", noise_levels, noise_levels)
+            self.means[: len(means)] = means
+            self.variances[: len(means)] = (variances.view(np.uint32) + 0x8000) >> 16
             self._age = age
-        return self._moments
+        return end
 
     def _direct(self, conductances: Array) -> Array:
         if not self._ohms:

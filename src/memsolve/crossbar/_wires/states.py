@@ -15,7 +15,7 @@ def restore_trim(state: State, shape: tuple[int, int], most_halvings: int) -> Tr
     rows, columns = shape
 
     def per_line(name: str, lines: int) -> Array:
-        values = state[name].astype("f8", casting="equiv", copy=False)
+        values = state[name].astype("f8", order="C", casting="equiv", copy=False)
         if values.shape != (lines,) or not np.isfinite(values).all():
             raise ValueError(f"its {name} are not one number for each line")
         return values
@@ -27,7 +27,6 @@ def restore_trim(state: State, shape: tuple[int, int], most_halvings: int) -> Tr
         probe_weights=per_line("probe_weights", rows),
         probe_halvings=_checks.integer("probe_halvings", state["probe_halvings"], 0, most_halvings),
         reference=_checks.number("reference", state["reference"], -math.inf),
-        drift=_checks.positive("drift", state["drift"]),
         adc_range=_checks.number("adc_range", state["adc_range"], 1e-30, 1e30),
         transposed_adc_range=_checks.number(
             "adc_range", state["transposed_adc_range"], 1e-30, 1e30

@@ -1,23 +1,25 @@
 """What a tile's periphery learns from noisy reads: gains, converter ranges and a drift probe."""
 
 import math
-from collections import Counter
 from dataclasses import dataclass
+from typing import TYPE_CHECKING
 
 import numpy as np
 
 from memsolve._checks import Array
 from memsolve.crossbar._wires.line_gains import fit_line_gains
-from memsolve.crossbar._wires.readout import TileReadout
+
+if TYPE_CHECKING:
+    from memsolve.crossbar._wires.readout import TileReadout
 
 #: The ADC's range, over the s.d. of the strongest line under inputs of random signs.
 _RANGE_IN_NORMS = 2.0
 _REFERENCE_READS = 4
 
 
-@dataclass(eq=False)
+@dataclass(frozen=True, eq=False)
 class Trim:
-    """O(rows + columns) numbers. Only `drift` changes after programming."""
+    """O(rows + columns) numbers."""
 
     row_gains: Array
     column_gains: Array
@@ -26,44 +28,29 @@ class Trim:
     probe: Array  # the input of a calibration read
     probe_halvings: int
     probe_weights: Array  # for adding up its outputs
-    reference: float = 0.0  # that sum, just after programming
-    drift: float = 1.0  # its latest value, over the reference
+    reference: float  # that sum, just after programming
 
     @classmethod
     def measure(
-        cls,
-        readout: TileReadout,
-        targets: Array,
-        ceiling: float,
-        tally: Counter[str],
-        has_digits: bool,
+        cls, readout: "TileReadout", targets: Array, ceiling: float, has_digits: bool
     ) -> "Trim":
         """Trim a fresh tile, whose crosspoints aim at `targets` and stay below `ceiling` µS."""
-        measured = readout.survey(ceiling, tally)
+        measured = readout.survey(ceiling)
+        converters = readout.converters
         gains = fit_line_gains(measured, targets)
         forward, backward = (
-            max(_adc_range(lines, readout.most_halvings, has_digits), 1e-9 * ceiling)
+            max(_adc_range(lines, converters.most_halvings, has_digits), 1e-9 * ceiling)
             for lines in (measured, measured.T)
         )
         # One step uphill from random signs, so that the probe's currents do not cancel.
         uphill = measured.T @ np.sign(measured @ readout.random_signs())
         probe = np.where(uphill < 0, -1.0, 1.0)
         weights = measured @ probe
-        excess = max(1.2 * np.abs(weights).max() / forward, 1) if readout.adc_bits else 1
-        halvings = min(math.ceil(math.log2(excess)), readout.most_halvings)
-        trim = cls(*gains, forward, backward, probe, halvings, weights)
-        trim.reference = trim._read_probe(readout, tally, _REFERENCE_READS)
-        return trim
-
-    def follow_drift(self, readout: TileReadout, tally: Counter[str]) -> None:
-        reading = self._read_probe(readout, tally, 1)
-        if reading > 0 and self.reference > 0:
-            self.drift = reading / self.reference
-
-    def _read_probe(self, readout: TileReadout, tally: Counter[str], count: int) -> float:
-        probes = np.tile(self.probe, (count, 1))
-        outputs = readout.read(probes, self.adc_range, tally, halvings=self.probe_halvings)
-        return float((outputs * self.probe_weights).sum() / count)
+        excess = max(1.2 * np.abs(weights).max() / forward, 1) if converters.adc_bits else 1
+        halvings = min(math.ceil(math.log2(excess)), converters.most_halvings)
+        outputs = readout.read(np.tile(probe, (_REFERENCE_READS, 1)), forward, halvings)
+        reference = float((outputs * weights).sum() / _REFERENCE_READS)
+        return cls(*gains, forward, backward, probe, halvings, weights, reference)
 
 
 def _adc_range(lines: Array, most_halvings: int, has_digits: bool) -> float:
