@@ -27,8 +27,8 @@ from memsolve.crossbar import (
 )
 from memsolve.solvers import CG
 
-RNG = np.random.default_rng(0)
-MATRIX, VECTORS = RNG.normal(size=(70, 40)), RNG.normal(size=(40, 3))
+MATRIX = np.random.default_rng(0).normal(size=(70, 40))
+VECTORS = np.random.default_rng(1).normal(size=(40, 3))
 TEMPLATES = {
     "serial": PCMCrossbar(rng=1),
     "parallel": PCMCrossbar(readout="parallel", age=100, rng=1),

@@ -7,8 +7,8 @@ from memsolve.cluster import DaskMemory
 from memsolve.cluster._block import Block, Checkpoint
 from memsolve.crossbar import Tile, TiledMemory
 
-RNG = np.random.default_rng(0)
-MATRIX, VECTOR = RNG.normal(size=(40, 30)), RNG.normal(size=30)
+MATRIX = np.random.default_rng(0).normal(size=(40, 30))
+VECTOR = np.random.default_rng(1).normal(size=30)
 TILE = Tile(wire_resistance=20, adc_bits=None, compensate_wires=True, rng=0)
 
 

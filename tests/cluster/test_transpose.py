@@ -16,8 +16,8 @@ from memsolve.crossbar import (
     TiledMemory,
 )
 
-RNG = np.random.default_rng(0)
-MATRIX, X, Y = RNG.normal(size=(44, 12)), RNG.normal(size=12), RNG.normal(size=(44, 3))
+MATRIX = np.random.default_rng(0).normal(size=(44, 12))
+X, Y = np.random.default_rng(1).normal(size=12), np.random.default_rng(2).normal(size=(44, 3))
 
 
 @pytest.mark.parametrize(

@@ -10,8 +10,8 @@ import memsolve
 from memsolve import LeastSquares, cost, plot
 from memsolve.crossbar import PCMCrossbar, PCMDevice
 
-RNG = np.random.default_rng(0)
-A, B = (RNG.normal(size=(150, 20)) + 1) * np.logspace(0, 2, 20), RNG.normal(size=150)
+A = (np.random.default_rng(0).normal(size=(150, 20)) + 1) * np.logspace(0, 2, 20)
+B = np.random.default_rng(1).normal(size=150)
 PRODUCT = A.size * (50e-12 + 64 * 18.5e-12)  # J on the CPU
 
 

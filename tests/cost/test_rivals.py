@@ -11,9 +11,9 @@ from memsolve import Solver, cost, gallery
 from memsolve.cost._rivals import direct, sparse_factors
 from memsolve.crossbar import IdealMemory
 
-RNG = np.random.default_rng(0)
 N = 30
-G, Z = RNG.normal(size=(N, N)), RNG.normal(size=(N, N)) + 1j * RNG.normal(size=(N, N))
+G, REAL, IMAGINARY = np.random.default_rng(0).normal(size=(3, N, N))
+Z = REAL + 1j * IMAGINARY
 DEFINITE = G @ G.T + np.eye(N)
 INDEFINITE = G + G.T - 2 * np.diag(G.diagonal()) + np.eye(N)  # with a positive diagonal
 #: On these hosts, energy is the number of multiply-adds, or of bytes.

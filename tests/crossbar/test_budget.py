@@ -22,10 +22,11 @@ from memsolve.crossbar import (
     fit_device,
 )
 
-RNG = np.random.default_rng(0)
-A, X = RNG.uniform(-1, 1, (80, 80)), RNG.normal(size=(80, 32))
-TARGETS = RNG.uniform(0, 40, 2000)
-FITTED = fit_device(TARGETS, 0.5 * TARGETS * RNG.lognormal(0, 0.1, 2000), read_noise=0.05)
+A = np.random.default_rng(0).uniform(-1, 1, (80, 80))
+X = np.random.default_rng(1).normal(size=(80, 32))
+TARGETS = np.random.default_rng(2).uniform(0, 40, 2000)
+READINGS = 0.5 * TARGETS * np.random.default_rng(3).lognormal(0, 0.1, 2000)
+FITTED = fit_device(TARGETS, READINGS, read_noise=0.05)
 
 
 def chip(device, **settings):

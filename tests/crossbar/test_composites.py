@@ -11,8 +11,8 @@ from memsolve.crossbar import (
     TiledMemory,
 )
 
-RNG = np.random.default_rng(0)
-A, X = RNG.uniform(-1, 1, (100, 100)), RNG.normal(size=(100, 8))
+A = np.random.default_rng(0).uniform(-1, 1, (100, 100))
+X = np.random.default_rng(1).normal(size=(100, 8))
 
 
 def error(memory):

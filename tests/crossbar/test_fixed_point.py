@@ -7,9 +7,9 @@ import scipy.sparse as sp
 from memsolve import gallery, solve
 from memsolve.crossbar import FixedPointMemory, SlicedMemory, TiledMemory
 
-RNG = np.random.default_rng(0)
-MATRIX = RNG.normal(size=(7, 5)) * (RNG.uniform(size=(7, 5)) < 0.7)
-BLOCK = RNG.normal(size=(5, 3)) * [1e-6, 1, 1e6]
+MATRIX = np.random.default_rng(0).normal(size=(7, 5))
+MATRIX *= np.random.default_rng(1).uniform(size=(7, 5)) < 0.7
+BLOCK = np.random.default_rng(2).normal(size=(5, 3)) * [1e-6, 1, 1e6]
 
 
 def rounded(values, bits):

@@ -29,8 +29,14 @@ from memsolve.crossbar._wires import circuit
 pytestmark = pytest.mark.filterwarnings("ignore:wire_resistance is")
 
 FIXTURES = Path(__file__).parents[1] / "fixtures"
-RNG = np.random.default_rng(0)
-A, X, Y = RNG.normal(size=(40, 28)), RNG.normal(size=(28, 30)), RNG.normal(size=(40, 30))
+
+
+def gaussians(*shapes):
+    rng = np.random.default_rng(0)
+    return [rng.normal(size=shape) for shape in shapes]
+
+
+A, X, Y = gaussians((40, 28), (28, 30), (40, 30))
 NO_CONVERTERS = {"dac_bits": None, "adc_bits": None, "rng": 0}
 FLOORED = PCMDevice.ideal(reset_conductance=10)
 RAMP = np.linspace(0, 40, 400)
@@ -41,7 +47,9 @@ DEVICES = {
     "fitted with a gain error": fit_device(RAMP, RAMP / 2 + 0.3 * np.sin(50 * RAMP)),
     "datasheet": DatasheetDevice(levels=16, programming_error=1, read_noise=0.01),
     "fitted over time": fit_device(
-        RAMP[:, None], RAMP[:, None] + RNG.normal(0, [0.5, 1, 2], (400, 3)), times=[1, 100, 1e5]
+        RAMP[:, None],
+        RAMP[:, None] + np.random.default_rng(3).normal(0, [0.5, 1, 2], (400, 3)),
+        times=[1, 100, 1e5],
     ),
 }
 

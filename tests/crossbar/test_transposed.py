@@ -16,10 +16,9 @@ from memsolve.crossbar import (
     TiledMemory,
 )
 
-RNG = np.random.default_rng(0)
 MATRICES = {
-    "tall": RNG.normal(size=(403, 50)),
-    "wide": RNG.normal(size=(7, 301)),
+    "tall": np.random.default_rng(0).normal(size=(403, 50)),
+    "wide": np.random.default_rng(1).normal(size=(7, 301)),
     "one entry": np.array([[2.0]]),
     "sparse": sp.random(900, 700, 0.1, "csr", random_state=0).toarray(),
     "zero": np.zeros((3, 5)),
@@ -39,7 +38,8 @@ def quiet(readout, **settings):
 def test_the_transpose_has_the_same_programming_error(readout, vectors, name):
     A = MATRICES[name]
     memory = quiet(readout, devices_per_element=1).program(A)
-    stored, Y = memory @ np.eye(A.shape[1]), RNG.normal(size=(len(A), vectors))
+    stored = memory @ np.eye(A.shape[1])
+    Y = np.random.default_rng(2).normal(size=(len(A), vectors))
     np.testing.assert_allclose(memory.T @ Y, stored.T @ Y, atol=2e-5 * np.sqrt(len(A)))
     assert not A.any() or np.abs(stored - A).max() > 1e-4
 
@@ -56,7 +56,7 @@ def test_the_transpose_has_the_same_programming_error(readout, vectors, name):
 def test_composites_are_adjoint(readout, compose):
     A = MATRICES["tall"]
     memory = compose(quiet(readout, signs="differential")).program(A)
-    x, y = RNG.normal(size=50), RNG.normal(size=403)
+    x, y = np.random.default_rng(2).normal(size=50), np.random.default_rng(3).normal(size=403)
     assert y @ (memory @ x) == pytest.approx(memory.rmatvec(y) @ x, abs=1e-3)
 
 
@@ -71,7 +71,8 @@ def test_digital_memories_transpose_exactly():
 @each_readout
 @pytest.mark.parametrize("density", [1, 0.1])
 def test_read_noise_is_fresh_and_as_large_as_the_closed_form(readout, density):
-    A, y = sp.random(60, 40, density, "csr", random_state=1).toarray(), RNG.normal(size=60)
+    A = sp.random(60, 40, density, "csr", random_state=1).toarray()
+    y = np.random.default_rng(2).normal(size=60)
     device = PCMDevice.ideal(read_noise=0.05)
     memory = PCMCrossbar(device, devices_per_element=1, readout=readout, adc_bits=None, rng=0)
     memory.program(A)
@@ -102,7 +103,7 @@ def test_converters_change_sides():
 @pytest.mark.parametrize("name", ["tall", "sparse"])
 def test_bits_do_not_depend_on_threads(readout, name):
     A = np.tile(MATRICES[name], (3, 2))
-    y, products = RNG.normal(size=len(A)), []
+    y, products = np.random.default_rng(2).normal(size=len(A)), []
     for threads in (1, 4):
         with thread_limit(threads):
             memory = PCMCrossbar(devices_per_element=1, readout=readout, rng=0).program(A)
@@ -111,7 +112,7 @@ def test_bits_do_not_depend_on_threads(readout, name):
 
 
 def test_scipy_runs_on_a_memory():
-    A, b = MATRICES["tall"], RNG.normal(size=403)
+    A, b = MATRICES["tall"], np.random.default_rng(2).normal(size=403)
     memory = PCMCrossbar(readout="parallel", rng=0).program(A)
     expected = np.linalg.lstsq(A, b, rcond=None)[0]
     for x in (lsqr(memory, b, iter_lim=8)[0], lsmr(memory, b, maxiter=8)[0]):
