@@ -3,14 +3,14 @@
 import os
 import signal
 from contextlib import contextmanager
+from functools import cache
+from multiprocessing import forkserver
 from pathlib import Path
 from unittest.mock import patch
 
 import dask
 from distributed import Client, LocalCluster
 from distributed.utils import get_mp_context
-
-from memsolve._threads import available_threads
 
 _QUICK = {
     # Workers are forked from a process that has done the slow imports, so they restart at once.
@@ -20,21 +20,27 @@ _QUICK = {
 }
 
 
-def _preload():
-    context = get_mp_context()  # which sets Dask's own list, the first time
+@cache
+def warm_context():
+    """Return a context whose processes start at once, with the imports and kernels loaded."""
+    with dask.config.set(_QUICK):
+        context = get_mp_context()  # which sets Dask's own list, the first time
     if context.get_start_method() == "forkserver":
         context.set_forkserver_preload(["distributed", "pandas", "cluster.warm"])
         paths = [os.environ.get("PYTHONPATH"), str(Path(__file__).parents[1])]
-        os.environ["PYTHONPATH"] = os.pathsep.join(filter(None, paths))
+        # Dask sets these for its workers, which inherit the server's libraries.
+        threads = dict.fromkeys(["OMP_NUM_THREADS", "MKL_NUM_THREADS", "OPENBLAS_NUM_THREADS"], "1")
+        with patch.dict(os.environ, PYTHONPATH=os.pathsep.join(filter(None, paths)), **threads):
+            forkserver.ensure_running()
+    return context
 
 
 @contextmanager
 def local_client(workers, threads=1, **options):
     # Even without a dashboard the scheduler serves HTTP, by default on a fixed port.
     no_dashboard = {"dashboard": False, "dashboard_address": "127.0.0.1:0"}
-    available_threads()  # remembered now, before Dask sets OMP_NUM_THREADS in this process
     with patch.dict(os.environ), dask.config.set(_QUICK):
-        _preload()
+        warm_context()
         cluster = LocalCluster(
             n_workers=workers,
             threads_per_worker=threads,

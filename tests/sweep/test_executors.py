@@ -10,7 +10,7 @@ from functools import cache
 
 import numpy as np
 import pytest
-from cluster.loopback import local_client
+from cluster.loopback import local_client, warm_context
 from pandas.testing import assert_frame_equal
 from threadpoolctl import threadpool_info
 
@@ -213,6 +213,24 @@ def test_a_process_that_dies_once_costs_no_row(tmp_path):
     with processes("fork") as pool:
         assert_same_as_serial(pool, {}, memory=unlucky)
     assert (tmp_path / "died").exists()
+
+
+def test_a_replaced_pool_keeps_its_settings_and_its_class():
+    class Counting(ProcessPoolExecutor):
+        def submit(self, *task):
+            submitters.add(self)
+            return super().submit(*task)
+
+    def telling(crash, rng):
+        raise LookupError(os._exit(1) if crash else f"{os.getpid()} {os.getcwd()}")
+
+    submitters, root = set(), os.path.abspath(os.sep)
+    with Counting(1, warm_context(), os.chdir, (root,), max_tasks_per_child=1) as pool:
+        table = sweep(A, B, {"crash": [True, False, False]}, memory=telling, executor=pool)
+    _, processes, folders = zip(*table.error[1:].str.split(), strict=True)
+    assert len(set(processes)) == 2
+    assert folders == (root, root)
+    assert len(submitters) > 1
 
 
 @FORKS

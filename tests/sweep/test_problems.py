@@ -5,11 +5,11 @@ import pytest
 from scipy.sparse.linalg import bicgstab
 
 from memsolve import LeastSquares, Solver, cost, find_limit, gallery, sweep
-from memsolve._sweep import driver
+from memsolve._sweep import designs
 from memsolve.crossbar import DatasheetDevice, JoshiDevice, PCMCrossbar, Tile, TiledMemory
 
-RNG = np.random.default_rng(0)
-A, B, TALL = gallery.model_covariance(20), np.ones(20), RNG.normal(size=(20, 6))
+A, B = gallery.model_covariance(20), np.ones(20)
+TALL = np.random.default_rng(0).normal(size=(20, 6))
 CASES = {
     "default": (Solver, A, {}),
     "preconditioner": (Solver, A, {"preconditioner": np.linalg.inv(A)}),
@@ -39,8 +39,8 @@ def test_rows_are_those_of_single_comparisons(kind, matrix, options):
 
 
 def test_the_rivals_run_once_and_only_if_asked(monkeypatch):
-    calls, run_rivals = [], driver.run_rivals
-    monkeypatch.setattr(driver, "run_rivals", lambda *a: calls.append(a) or run_rivals(*a))
+    calls, run_rivals = [], designs.run_rivals
+    monkeypatch.setattr(designs, "run_rivals", lambda *a: calls.append(a) or run_rivals(*a))
     assert "gain" not in sweep(A, B, {})
     assert not calls
     assert sweep(A, B, {"adc_bits": [6, 8]}, solves=1).gain.notna().all()
@@ -60,6 +60,7 @@ def test_a_limit_keeps_to_its_budget(case):
     assert runs.digital_matvecs.max() <= budget + 6  # a refinement, and a check of x
 
 
+@pytest.mark.filterwarnings("ignore:wire_resistance is")  # a small tile needs that much
 def test_a_tile_takes_its_own_settings_and_is_priced():
     def by_hand(device, wire_resistance, programming_scale, tile_shape, rng):
         device = JoshiDevice(programming_scale=programming_scale)

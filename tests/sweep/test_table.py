@@ -1,5 +1,6 @@
 """Serial sweeps: the table, the grid, and bad input."""
 
+import itertools
 import warnings
 from dataclasses import replace
 
@@ -151,6 +152,10 @@ def test_progress_counts_runs(capsys):
         ({"grid": {"adc_bits": 8}}, TypeError, "must be a list of values"),
         ({"grid": {"adc_bits": []}}, ValueError, "has no values"),
         ({"grid": {1: [2]}}, TypeError, "must be strings"),
+        ({"grid": dict.fromkeys("abcde", range(100))}, ValueError, "10,000,000,000 points.*limit"),
+        ({"grid": {"age": range(10**12)}}, ValueError, r"grid\['age'\] has .*over the limit"),
+        ({"grid": itertools.repeat({})}, ValueError, "over the limit of 1,000,000 runs"),
+        ({"grid": [{}, {}], "repeats": 500_001}, ValueError, "repeats=500,001.*over the limit"),
         ({"grid": []}, ValueError, "no points"),
         ({"grid": [1, 2]}, TypeError, "dict of lists or a list of dicts"),
         ({"grid": {"time": [1]}, "memory": lambda time, rng: None}, ValueError, "also a column"),

@@ -18,13 +18,13 @@ class Axis:
     is_integer: bool
 
     def position(self, value: float) -> float:
-        return (self._stretch(value) - self._stretch(self.good)) / self._span
+        return (self._transform(value) - self._transform(self.good)) / self._span
 
     def value(self, position: float, *, round_to_bad: bool = False) -> float:
         """Return the value at a position, or the end beyond which that lies."""
         if not 0 < position < 1:
             return self.good if position <= 0 else self.bad
-        value = self._unit * math.sinh(self._stretch(self.good) + position * self._span)
+        value = self._unit * math.sinh(self._transform(self.good) + position * self._span)
         if not self.is_integer:
             return value
         upwards = round_to_bad == (self.bad > self.good)
@@ -42,7 +42,7 @@ class Axis:
 
     @cached_property
     def _span(self) -> float:
-        return self._stretch(self.bad) - self._stretch(self.good)
+        return self._transform(self.bad) - self._transform(self.good)
 
-    def _stretch(self, value: float) -> float:
+    def _transform(self, value: float) -> float:
         return math.asinh(value / self._unit)

@@ -19,8 +19,8 @@ _PLACES, _WIDTHS = 240, np.geomspace(_FINEST, 0.5, 32)
 _TOPS, _BOTTOMS, _PRIORS = np.array([(0.999, 0.001, 0.8), (0.96, 0.001, 0.1), (0.999, 0.5, 0.1)]).T
 
 
-class Curves:
-    """The curves that fit `solved` of `tried` runs at `positions`, most finely around `centre`."""
+class Posterior:
+    """Over curves, given `solved` of `tried` runs at `positions`. Finest around `centre`."""
 
     def __init__(
         self, positions: ArrayLike, solved: ArrayLike, tried: ArrayLike, centre: float
@@ -31,12 +31,14 @@ class Curves:
         # The axes are: kind of curve, width, and the position at which it crosses SHARE.
         tops, bottoms = _TOPS[:, None, None], _BOTTOMS[:, None, None]
         offsets = logit((SHARE - bottoms) / (tops - bottoms))
-        scores = np.log(_PRIORS[:, None, None] * np.diff(self._edges))
+        log_weights = np.log(_PRIORS[:, None, None] * np.diff(self._edges))
         for position, passes, count in np.column_stack([positions, solved, tried]):
             steps = (limits - position) / _WIDTHS[:, None]
             shares = bottoms + (tops - bottoms) * expit(offsets + steps)
-            scores = scores + passes * np.log(shares) + (count - passes) * np.log1p(-shares)
-        weights = np.exp(scores - scores.max())
+            log_weights = (
+                log_weights + passes * np.log(shares) + (count - passes) * np.log1p(-shares)
+            )
+        weights = np.exp(log_weights - log_weights.max())
         self._weights: Array = weights.sum(axis=0) / weights.sum()
 
     def limit(self, quantile: float = 0.5) -> float:

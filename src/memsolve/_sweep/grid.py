@@ -1,17 +1,19 @@
 """From a grid to its points, and from a point to its memory."""
 
 import copy
-import difflib
 import inspect
-import itertools
-from collections.abc import Callable, Collection, Iterable, Mapping, Set
+import math
+from collections.abc import Callable, Iterable, Mapping, Set
 from dataclasses import fields, is_dataclass, replace
 from functools import cache, partial
+from itertools import chain, islice, product
 from typing import Any, TypeAlias
 
 import scipy.sparse as sp
 
 from memsolve._sealed import is_ours
+from memsolve._sweep.problem import SOLVE_OPTIONS, suggest
+from memsolve._sweep.study import MAX_RUNS, check_run_count
 from memsolve.crossbar import (
     ComputationalMemory,
     Device,
@@ -24,24 +26,28 @@ Point: TypeAlias = dict[str, Any]
 Factory: TypeAlias = Callable[..., ComputationalMemory]
 
 
-def expand(grid: Any) -> list[Point]:
+def expand(grid: Any, repeats: int) -> list[Point]:
     """Return the points of a dict of lists, the last key varying fastest, or of a list of dicts."""
     if isinstance(grid, Mapping):
         axes = [_axis(key, values) for key, values in grid.items()]
-        points = [dict(zip(grid, values, strict=True)) for values in itertools.product(*axes)]
+        count = math.prod(map(len, axes))
+        points: Iterable[Any] = (dict(zip(grid, row, strict=True)) for row in product(*axes))
     else:
-        points = list(grid) if isinstance(grid, Iterable) else [grid]
+        points = _bounded_list("grid", grid) if isinstance(grid, Iterable) else [grid]
+        count = len(points)
         if not all(isinstance(point, Mapping) for point in points):
             raise TypeError(f"grid must be a dict of lists or a list of dicts, not {grid!r}")
         if not points:
             raise ValueError("grid has no points")
-    for key in itertools.chain(*points):
+    check_run_count(count * repeats, f"grid has {count:,} points and repeats={repeats:,}")
+    points = [dict(point) for point in points]
+    for key in chain.from_iterable(points):
         if not isinstance(key, str):
             raise TypeError(f"grid keys name arguments, so they must be strings, not {key!r}")
-    return [dict(point) for point in points]
+    return points
 
 
-def choose_factory(memory: Any, points: list[Point], solve_options: Collection[str]) -> Factory:
+def choose_factory(memory: Any, points: list[Point]) -> Factory:
     """Return what makes the memory of a point, having checked that it takes the grid's keys."""
     if isinstance(memory, ComputationalMemory) or not callable(memory):
         raise TypeError(
@@ -49,11 +55,12 @@ def choose_factory(memory: Any, points: list[Point], solve_options: Collection[s
             f"a function of the grid's keys and rng, not {memory!r}"
         )
     is_array = isinstance(memory, type) and is_ours(memory) and "device" in _arguments(memory)
-    for point in points:
+    # Only a point's keys and the class of its device matter here.
+    for point in {(*point, type(point.get("device"))): point for point in points}.values():
         if "rng" in point:
             raise ValueError("rng cannot be a grid key; use sweep's own rng= and repeats=")
         if is_array:
-            _check_array_keys(memory, point, solve_options)
+            _check_array_keys(memory, point)
         else:
             _check_call(memory, point)
     return partial(build_memory, memory) if is_array else memory
@@ -91,20 +98,19 @@ def private_copy(value: Any) -> Any:
     return copy.deepcopy(value) if is_array else value
 
 
-def suggest(name: str, known: Collection[str]) -> str:
-    """Return the sentence that follows the news of an unknown name."""
-    if close := difflib.get_close_matches(name, known, n=1):
-        return f"Did you mean {close[0]!r}?"
-    return f"Choose from {', '.join(sorted(known))}."
-
-
 def _axis(key: str, values: Any) -> list[Any]:
     # A set has no order, and a point's place decides its seed.
     if isinstance(values, str | bytes | Mapping | Set) or not isinstance(values, Iterable):
         raise TypeError(f"grid[{key!r}] must be a list of values, not {values!r}")
-    if not (axis := list(values)):
+    if not (axis := _bounded_list(f"grid[{key!r}]", values)):
         raise ValueError(f"grid[{key!r}] has no values")
     return axis
+
+
+def _bounded_list(name: str, values: Iterable[Any]) -> list[Any]:
+    listed = list(islice(values, MAX_RUNS + 1))  # an iterator may never end
+    check_run_count(len(listed), f"{name} has {len(listed):,} values or more")
+    return listed
 
 
 @cache
@@ -112,7 +118,7 @@ def _arguments(kind: Any) -> frozenset[str]:
     return frozenset(inspect.signature(kind.__init__).parameters) - {"self"}
 
 
-def _check_array_keys(kind: type, point: Point, solve_options: Collection[str]) -> None:
+def _check_array_keys(kind: type, point: Point) -> None:
     given = point.get("device")
     device = type(given) if isinstance(given, Device) else PCMDevice
     settings = (
@@ -120,7 +126,7 @@ def _check_array_keys(kind: type, point: Point, solve_options: Collection[str]) 
     )
     known = {*_arguments(kind), "slices", "tile_shape", *settings} - {"rng"}
     for key in point:
-        if key in solve_options and key not in known:
+        if key in SOLVE_OPTIONS and key not in known:
             raise ValueError(
                 f"grid key {key!r} is an option of the solve, and a grid varies only the memory. "
                 f"Pass {key}= to sweep, with one sweep for each value"

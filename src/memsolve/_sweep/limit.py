@@ -19,10 +19,10 @@ from memsolve._display import Summarised
 from memsolve._extras import require
 from memsolve._progress import progress_bar
 from memsolve._sweep.axis import Axis
-from memsolve._sweep.dispatch import Runner, announce_interrupt, check_executor, open_runner
+from memsolve._sweep.executors import Runner, check_executor, open_runner
 from memsolve._sweep.problem import check_problem
 from memsolve._sweep.search import EndError, Search, round_count
-from memsolve._sweep.study import Outcome
+from memsolve._sweep.study import Outcome, announce_interrupt, check_run_count
 from memsolve._sweep.table import tabulate_trials
 from memsolve._sweep.trials import OVER_BUDGET, LimitStudy, Trial
 from memsolve.crossbar import ComputationalMemory
@@ -30,8 +30,6 @@ from memsolve.crossbar import ComputationalMemory
 if TYPE_CHECKING:
     import pandas
     from distributed import Client
-
-_OPTIONS = ("good", "bad", "max_products", "repeats", "integer", "executor", "progress", "rng")
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -151,34 +149,36 @@ def find_limit(
         raise ValueError(f"integer=True needs whole numbers, but good={good} and bad={bad}")
     max_products = _checks.integer("max_products", max_products, 1)
     repeats = _checks.integer("repeats", repeats, 1)
-    executor, progress = check_executor(executor), _checks.flag("progress", progress)
-    problem = check_problem(A, b, solve_options, "find_limit", _OPTIONS)
+    total = round_count(repeats) * repeats
+    check_run_count(total, f"repeats={repeats:,} makes about {total:,} runs")
+    check_executor(executor)
+    progress = _checks.flag("progress", progress)
+    problem = check_problem(A, b, solve_options, find_limit)
     study = LimitStudy(problem, int(_checks.generator(rng).integers(2**63)), memory, max_products)
 
-    total = round_count(repeats) * repeats
     with progress_bar(progress, "finding the limit", total=total, unit=" runs") as bar:
-        log = _Log(repeats, bar)
-        with open_runner(study, executor, log.record) as run:
+        rounds = _Rounds(repeats, bar)
+        with open_runner(study, executor, rounds.record) as run:
             if integer is None:
-                integer = log.refuses(run, (int(good) + int(bad)) // 2 + 0.5)
+                integer = rounds.refuses(run, (int(good) + int(bad)) // 2 + 0.5)
             kind = int if integer else float
-            search = Search(Axis(kind(good), kind(bad), integer), lambda v: log.attempt(run, v))
+            search = Search(Axis(kind(good), kind(bad), integer), lambda v: rounds.attempt(run, v))
             try:
                 search.run(round_count(repeats))
             except EndError as error:
-                raise ValueError(_explain(error.value, search.axis, log.outcomes)) from None
+                raise ValueError(_explain(error.value, search.axis, rounds.outcomes)) from None
             except KeyboardInterrupt:
                 if not search.has_checked_ends:
                     raise
-                count = len(log.outcomes)
+                count = len(rounds.outcomes)
                 announce_interrupt(
                     f"find_limit was interrupted, and its limit rests on {count} runs"
                 )
-        bar.total = len(log.outcomes)
-    return Limit(*search.estimate(), max_products, log.outcomes)
+        bar.total = len(rounds.outcomes)
+    return Limit(*search.estimate(), max_products, rounds.outcomes)
 
 
-class _Log:
+class _Rounds:
     """Does rounds of runs, and keeps their outcomes in an order that no executor changes."""
 
     def __init__(self, repeats: int, bar: Any) -> None:

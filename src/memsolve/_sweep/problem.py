@@ -1,12 +1,12 @@
 """The system that every run solves, and the one place where a run's solver is made."""
 
+import difflib
 import inspect
 from collections.abc import Callable, Collection
 from dataclasses import dataclass
 from typing import Any
 
 from memsolve import _checks
-from memsolve._sweep.grid import suggest
 from memsolve.crossbar import ComputationalMemory, IdealMemory
 from memsolve.solvers.internal import (
     ExactMatrix,
@@ -41,7 +41,7 @@ _REQUEST_OPTIONS = ("x0", "rtol", "atol", "maxiter", "callback")
 
 
 @dataclass(frozen=True, eq=False, repr=False)
-class Problem:
+class ProblemSpec:
     kind: type[Solver] | type[LeastSquares]
     A: Any
     request: Request
@@ -60,12 +60,13 @@ class Problem:
 
 
 def check_problem(
-    A: Any, b: Any, given: dict[str, Any], caller: str, own_options: Collection[str]
-) -> Problem:
+    A: Any, b: Any, given: dict[str, Any], function: Callable[..., Any]
+) -> ProblemSpec:
     """Raise now what would fail in every run."""
+    caller = function.__name__
     for name in given:
         if name not in SOLVE_OPTIONS:
-            hint = suggest(name, [*SOLVE_OPTIONS, *own_options])
+            hint = suggest(name, [*SOLVE_OPTIONS, *inspect.getfullargspec(function).kwonlyargs])
             raise TypeError(f"{caller} has no option {name!r}. {hint}")
     A = A if is_operator(A) else _checks.two_dimensional("A", A)
     if "damp" not in given and (is_operator(A) or A.shape[0] == A.shape[1]):
@@ -79,7 +80,14 @@ def check_problem(
     return _fit_problem(A, b, _FIT_OPTIONS | given)
 
 
-def _square_problem(A: Any, b: Any, options: dict[str, Any]) -> Problem:
+def suggest(name: str, known: Collection[str]) -> str:
+    """Return a sentence that offers the nearest known name, or lists them all."""
+    if close := difflib.get_close_matches(name, known, n=1):
+        return f"Did you mean {close[0]!r}?"
+    return f"Choose from {', '.join(sorted(known))}."
+
+
+def _square_problem(A: Any, b: Any, options: dict[str, Any]) -> ProblemSpec:
     A = ExactMatrix(square("A", A)).matrix
     request = check_request(A, b, *(options.pop(name) for name in _REQUEST_OPTIONS))
     matrices = [name for name in ("approximation", "preconditioner") if options[name] is not None]
@@ -90,12 +98,12 @@ def _square_problem(A: Any, b: Any, options: dict[str, Any]) -> Problem:
         _checks.finite_matrix(name, matrix_shaped_like(A, name, options[name]))
     if not matrices:
         choose_source(A, options["band"], None)
-    return Problem(Solver, A, request, options)
+    return ProblemSpec(Solver, A, request, options)
 
 
-def _fit_problem(A: Any, b: Any, options: dict[str, Any]) -> Problem:
+def _fit_problem(A: Any, b: Any, options: dict[str, Any]) -> ProblemSpec:
     exact = ExactRectangle(A)
     request = check_fit_request(exact, b, *(options.pop(name) for name in _REQUEST_OPTIONS))
     LeastSquares([[1.0]], memory=IdealMemory(), **options)
     # The bare matrix, since an ExactRectangle counts the products of whoever shares it.
-    return Problem(LeastSquares, exact.matrix, request, options)
+    return ProblemSpec(LeastSquares, exact.matrix, request, options)

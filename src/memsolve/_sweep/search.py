@@ -8,13 +8,13 @@ from functools import cached_property
 from scipy.special import bdtr
 
 from memsolve._sweep.axis import Axis
-from memsolve._sweep.curve import SHARE, Curves
+from memsolve._sweep.curve import SHARE, Posterior
 
-_ROUNDS, _FEWEST_RUNS = 16, 80  # between the ends
-#: The runs after which the share seen at one value is taken at its word.
+_ROUNDS, _MIN_RUNS = 16, 80  # between the ends
+#: The runs at one value after which its observed share of solved runs is accepted.
 _CONVINCING_RUNS = 40
-#: Widths past the estimate at which the rounds aim in turn. The second learns the curve's slope.
-_AIMS = (0.0, 1.5)
+#: Rounds alternate between these offsets from the estimate, in widths. The second gives the slope.
+_OFFSETS = (0.0, 1.5)
 
 
 class EndError(Exception):
@@ -25,8 +25,8 @@ class EndError(Exception):
 
 
 def round_count(repeats: int) -> int:
-    """The rounds of a whole search, unless an end is in doubt or an integer is soon settled."""
-    return 2 + max(_ROUNDS, math.ceil(_FEWEST_RUNS / repeats))
+    """Return the usual number of rounds. A doubtful end adds some, and integers need fewer."""
+    return 2 + max(_ROUNDS, math.ceil(_MIN_RUNS / repeats))
 
 
 class Search:
@@ -51,36 +51,36 @@ class Search:
         self._check_end(bad)
         self.has_checked_ends = True
         for turn in range(rounds - 2):
-            self._centre = self._curves.limit()
-            aim = _AIMS[turn % len(_AIMS)]
-            position = self._centre + aim * self._curves.width()
-            self._try(self.axis.value(position, round_to_bad=aim > 0))
+            self._centre = self._posterior.limit()
+            offset = _OFFSETS[turn % len(_OFFSETS)]
+            position = self._centre + offset * self._posterior.width()
+            self._try(self.axis.value(position, round_to_bad=offset > 0))
             if self._is_settled():
                 break
-        if not 0 < self._curves.limit() < 1:
-            self._check_end(good if self._curves.limit() <= 0 else bad)
+        if not 0 < self._posterior.limit() < 1:
+            self._check_end(good if self._posterior.limit() <= 0 else bad)
 
     def estimate(self) -> tuple[float, tuple[float, float]]:
         """Return the limit, and the interval that holds it with 90% probability."""
-        safest, position, boldest = (self._curves.limit(q) for q in (0.05, 0.5, 0.95))
-        # The fit may not promise more than was seen, as it would just past a sudden step.
+        lower, position, upper = (self._posterior.limit(q) for q in (0.05, 0.5, 0.95))
+        # Never report a limit beyond the worst value that passed. A fit can overshoot a step.
         passed = [v for v, count in self.tried.items() if self.solved[v] >= SHARE * count]
         furthest = max(passed, key=self.axis.position, default=self.axis.good)
         limit = min(self.axis.value(position), furthest, key=self.axis.position)
-        ends = self.axis.value(safest), limit, self.axis.value(boldest)
+        ends = self.axis.value(lower), limit, self.axis.value(upper)
         return limit, (min(ends), max(ends))
 
     @cached_property
-    def _curves(self) -> Curves:
+    def _posterior(self) -> Posterior:
         positions = [self.axis.position(value) for value in self.tried]
         solved = [self.solved[value] for value in self.tried]
-        return Curves(positions, solved, list(self.tried.values()), self._centre)
+        return Posterior(positions, solved, list(self.tried.values()), self._centre)
 
     def _try(self, value: float) -> None:
         results = self._attempt(value)
         self.solved[value] += sum(results)
         self.tried[value] += len(results)
-        vars(self).pop("_curves", None)
+        vars(self).pop("_posterior", None)
 
     def _check_end(self, value: float) -> None:
         """Try an end until it is clear whether it passes, and raise if that is the wrong way."""

@@ -1,6 +1,7 @@
 """All that many runs share, and what one run reports."""
 
 import traceback
+import warnings
 from abc import ABC, abstractmethod
 from collections.abc import Hashable
 from contextlib import nullcontext
@@ -9,13 +10,16 @@ from typing import Any, TypeAlias
 
 import numpy as np
 
-from memsolve._sweep.problem import Problem
+from memsolve._sweep.problem import ProblemSpec
 from memsolve._threads import single_threaded_blas, thread_limit
 from memsolve.solvers import Solution
 
+#: The most runs of a study. Their outcomes take over a gigabyte.
+MAX_RUNS = 1_000_000
+
 Outcome: TypeAlias = dict[str, Any]
-#: What tells one run of a study from the others. It is small, and plain pickle can send it.
-Run: TypeAlias = Hashable
+#: Identifies one run of a study. It is small, and plain pickle can send it.
+RunId: TypeAlias = Hashable
 
 SOLUTION_COLUMNS = {
     "converged": "bool",
@@ -30,12 +34,12 @@ SOLUTION_COLUMNS = {
 
 @dataclass(frozen=True, eq=False, repr=False)
 class Study(ABC):
-    """It goes to each worker once, and the runs then only name it."""
+    """The problem and the seed of many runs. It is sent to each worker only once."""
 
-    problem: Problem
+    problem: ProblemSpec
     entropy: int
 
-    def run(self, run: Run, *, shares_cores: bool) -> Outcome:
+    def run(self, run: RunId, *, shares_cores: bool) -> Outcome:
         """Return the columns of one run, whether it works or not."""
         with thread_limit(1) if shares_cores else nullcontext(), single_threaded_blas():
             try:
@@ -48,6 +52,18 @@ class Study(ABC):
 
     def _generator(self, *key: int) -> np.random.Generator:
         return np.random.default_rng(np.random.SeedSequence(self.entropy, spawn_key=key))
+
+
+def check_run_count(count: int, cause: str) -> None:
+    if count > MAX_RUNS:
+        raise ValueError(f"{cause}, which is over the limit of {MAX_RUNS:,} runs in one call")
+
+
+def announce_interrupt(message: str) -> None:
+    try:
+        warnings.warn(message, RuntimeWarning, stacklevel=3)
+    except RuntimeWarning as warning:  # a filter that makes it an error must not cost the results
+        warnings.showwarning(warning, RuntimeWarning, __file__, 0)
 
 
 def outcome_of(solution: Solution) -> Outcome:

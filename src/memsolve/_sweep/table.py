@@ -5,10 +5,10 @@ from typing import Any
 
 import numpy as np
 
-from memsolve._sweep.designs import COST_COLUMNS, DesignStudy
 from memsolve._sweep.grid import Point
 from memsolve._sweep.study import SOLUTION_COLUMNS, Outcome
 
+COST_COLUMNS = ("energy", "time", "programming_energy", "programming_time")
 _OUTCOME_COLUMNS = {
     **SOLUTION_COLUMNS,
     "device_count": "Int64",
@@ -34,11 +34,12 @@ def tabulate(
     pd: ModuleType,
     keys: list[str],
     dtypes: dict[str, str],
-    study: DesignStudy,
+    points: list[Point],
+    repeats: int,
     outcomes: dict[int, Outcome],
 ) -> Any:
     """Return a row for each outcome, in the grid's order, with the same dtypes whatever failed."""
-    numbers, points, repeats = sorted(outcomes), study.points, study.repeats
+    numbers = sorted(outcomes)
     columns = {}
     for key in keys:
         values = [points[number // repeats].get(key, np.nan) for number in numbers]

@@ -1,65 +1,54 @@
 """Running a study, here or on an executor."""
 
-import warnings
 from collections import deque
 from collections.abc import Callable, Iterable, Iterator
-from concurrent.futures import CancelledError, Executor, Future, ProcessPoolExecutor
+from concurrent.futures import CancelledError, Future, ProcessPoolExecutor
 from contextlib import closing, contextmanager
 from itertools import repeat
 from queue import Empty, SimpleQueue
 from typing import Any, TypeAlias
 
-from memsolve._sweep.dask_delivery import DaskCourier, is_dask
-from memsolve._sweep.delivery import Batch, Courier, FileCourier, Missing, Reply
-from memsolve._sweep.pool_delivery import PoolCourier
-from memsolve._sweep.study import Outcome, Run, Study, failure
+from memsolve._sweep.executors.backend import Backend, Batch, FileBackend, Missing, Reply
+from memsolve._sweep.executors.dask import DaskBackend, is_dask
+from memsolve._sweep.executors.process_pool import ProcessPoolBackend
+from memsolve._sweep.study import Outcome, RunId, Study, failure
 
 Record: TypeAlias = Callable[[Any, Outcome], None]
-Runner: TypeAlias = Callable[[Iterable[Run]], None]
-_POLL = 1.0  # s between looks at the executor, while no run ends
+Runner: TypeAlias = Callable[[Iterable[RunId]], None]
+_POLL = 1.0  # s between checks of the executor, while no run finishes
 
 
 class WorkerDiedError(Exception):
     """A run took its worker with it."""
 
 
-def check_executor(executor: Any) -> Executor | None:
-    if is_dask(executor, "distributed.client", "Client"):
-        return executor.get_executor()
+def check_executor(executor: Any) -> None:
     if isinstance(executor, type) or not (executor is None or hasattr(executor, "submit")):
         raise TypeError(
             "executor must be a concurrent.futures executor, such as ProcessPoolExecutor(), or "
             f"a Dask Client, not {executor!r}"
         )
-    return executor
 
 
 @contextmanager
-def open_runner(study: Study, executor: Executor | None, record: Record) -> Iterator[Runner]:
+def open_runner(study: Study, executor: Any, record: Record) -> Iterator[Runner]:
     """Yield a function that does runs, and gives `record` each with its outcome as it ends."""
 
-    def take_turns(runs: Iterable[Run]) -> None:
+    def run_serially(runs: Iterable[RunId]) -> None:
         for run in runs:
             record(run, study.run(run, shares_cores=False))
 
     if executor is None:
-        yield take_turns
+        yield run_serially
         return
-    with closing(_courier_for(executor)(executor, study)) as courier:
-        yield Dispatcher(courier, record).run
+    with closing(_backend_for(executor)(executor, study)) as backend:
+        yield Dispatcher(backend, record).run
 
 
-def _courier_for(executor: Executor) -> type[Courier]:
-    if is_dask(executor, "distributed.cfexecutor", "ClientExecutor"):
-        return DaskCourier
-    return PoolCourier if isinstance(executor, ProcessPoolExecutor) else FileCourier
-
-
-def announce_interrupt(message: str) -> None:
-    try:
-        warnings.warn(message, RuntimeWarning, stacklevel=3)
-    except RuntimeWarning as warning:  # a filter that makes it an error must not cost the results
-        warnings.showwarning(warning, RuntimeWarning, __file__, 0)
+def _backend_for(executor: Any) -> type[Backend]:
+    if is_dask(executor, "distributed.client", "Client"):
+        return DaskBackend
+    return ProcessPoolBackend if isinstance(executor, ProcessPoolExecutor) else FileBackend
 
 
 class Dispatcher:
@@ -69,27 +58,27 @@ class Dispatcher:
     run is a suspect, and is tried with no other under way, to see whether it was the cause.
     """
 
-    def __init__(self, courier: Courier, record: Record) -> None:
-        self._courier, self._on_outcome = courier, record
-        self._waiting: deque[Run] = deque()
+    def __init__(self, backend: Backend, record: Record) -> None:
+        self._backend, self._on_outcome = backend, record
+        self._waiting: deque[RunId] = deque()
         self._running: dict[Future[Reply], Batch] = {}
         self._done: SimpleQueue[Future[Reply]] = SimpleQueue()
         self._unfinished = 0
         #: The workers that have asked for the study, since they cannot see its file.
         self._remote: set[tuple[str, int]] = set()
-        self._sent_back: set[Run] = set()
-        self._suspects: deque[Run] = deque()
-        self._tried_alone: set[Run] = set()
+        self._requeued: set[RunId] = set()
+        self._suspects: deque[RunId] = deque()
+        self._tried_alone: set[RunId] = set()
         self._has_started = False
 
-    def run(self, runs: Iterable[Run]) -> None:
+    def run(self, runs: Iterable[RunId]) -> None:
         self._waiting.extend(runs)
         self._unfinished = len(self._waiting)
         try:
             while self._waiting or self._running or self._suspects:
                 # With no backlog, a run that carries the study goes to the worker that asked.
                 if self._waiting and (not self._remote or len(self._running) <= len(self._remote)):
-                    size = min(len(self._waiting), self._courier.batch_size(self._unfinished))
+                    size = min(len(self._waiting), self._backend.batch_size(self._unfinished))
                     self._submit(tuple(self._waiting.popleft() for _ in range(size)))
                 elif self._running:
                     self._wait()
@@ -99,14 +88,14 @@ class Dispatcher:
         finally:
             self._abandon()
 
-    def _record(self, runs: Iterable[Run], outcomes: Iterable[Outcome]) -> None:
+    def _record(self, runs: Iterable[RunId], outcomes: Iterable[Outcome]) -> None:
         for run, outcome in zip(runs, outcomes, strict=False):
             self._on_outcome(run, outcome)
             self._unfinished -= 1
 
     def _submit(self, batch: Batch, *, with_study: bool = False) -> None:
         try:
-            future = self._courier.submit(batch, with_study=with_study)
+            future = self._backend.submit(batch, with_study=with_study)
         except RuntimeError as error:  # the executor has broken, or been shut down
             if not self._has_started:
                 raise
@@ -123,7 +112,7 @@ class Dispatcher:
             future = None
         if future in self._running:
             self._collect(future)
-        elif future is None and (error := self._courier.obstacle()):
+        elif future is None and (error := self._backend.fatal_error()):
             self._record(self._abandon(), repeat(failure(error)))
 
     def _collect(self, future: Future[Reply]) -> None:
@@ -152,18 +141,18 @@ class Dispatcher:
             return future.result()
         if isinstance(error, KeyboardInterrupt):  # Ctrl-C in a terminal reaches the workers too
             raise error
-        reply = self._courier.read_error(future, error)
+        reply = self._backend.read_error(future, error)
         return [failure(error)] * len(self._running[future]) if reply is None else reply
 
     def _try_again(self, batch: Batch) -> None:
-        if self._sent_back.issuperset(batch):
+        if self._requeued.issuperset(batch):
             self._submit(batch, with_study=True)
         else:
-            # The whole first backlog comes back, and one copy for each run would be too many.
-            self._sent_back.update(batch)
+            # Every run submitted so far may come back so. Do not send the study with them all.
+            self._requeued.update(batch)
             self._waiting.extend(batch)
 
-    def _abandon(self) -> list[Run]:
+    def _abandon(self) -> list[RunId]:
         """Keep what has finished, cancel the rest, and return the runs that have no outcome."""
         undone = [*self._waiting, *self._suspects]
         for future, batch in self._running.items():

@@ -14,13 +14,13 @@ from functools import partial
 from pathlib import Path
 from typing import Any, NamedTuple, TypeAlias
 
-from memsolve._sweep.study import Outcome, Run, Study
+from memsolve._sweep.study import Outcome, RunId, Study
 
 #: The studies of this process's own sweeps, which its threads and later forks find here.
-_own: dict[str, Study] = {}
+_local_studies: dict[str, Study] = {}
 #: In a worker, the studies that it received last.
-_received: dict[str, Study] = {}
-_receiving = threading.Lock()
+_cached_studies: dict[str, Study] = {}
+_cache_lock = threading.Lock()
 
 
 class Missing(NamedTuple):
@@ -34,17 +34,17 @@ class Lost:
 
 
 #: The runs of one task.
-Batch: TypeAlias = tuple[Run, ...]
+Batch: TypeAlias = tuple[RunId, ...]
 #: A list has the outcomes of the batch's first runs. The others were not begun.
 Reply: TypeAlias = list[Outcome] | Missing | Lost
 
 
-class Courier(ABC):
-    """Submits runs that name the study, until it is closed."""
+class Backend(ABC):
+    """Submits runs to one kind of executor. A task refers to the study by name."""
 
     def __init__(self, executor: Any, study: Study) -> None:
         self._executor, self._name = executor, uuid.uuid4().hex
-        _own[self._name] = study
+        _local_studies[self._name] = study
 
     @abstractmethod
     def submit(self, batch: Batch, *, with_study: bool = False) -> Future[Reply]: ...
@@ -57,15 +57,15 @@ class Courier(ABC):
         """Return the reply that the error of a future stands for. None means that its runs fail."""
         return None
 
-    def obstacle(self) -> Exception | None:
-        """Say why no run can end, if that is so. It is asked while none does."""
+    def fatal_error(self) -> Exception | None:
+        """Return the reason why no run can finish, if there is one. Polled while none does."""
         return None
 
     def close(self) -> None:
-        del _own[self._name]
+        del _local_studies[self._name]
 
 
-class FileCourier(Courier):
+class FileBackend(Backend):
     """A worker reads the study from a file, or else is sent it."""
 
     def __init__(self, executor: Any, study: Study) -> None:
@@ -89,28 +89,33 @@ class FileCourier(Courier):
         super().close()
         self._folder.cleanup()
 
-    def _send(self, batch: Batch, with_study: bool, mark: str | None = None) -> Future[Reply]:
-        """The worker makes the file `mark` as it begins the batch."""
+    def _send(self, batch: Batch, with_study: bool, marker: str | None = None) -> Future[Reply]:
+        """The worker makes the file `marker` as it begins the batch."""
         if with_study and (error := self._pickling_error):
             raise cannot_send(error) from error
         source = self._path.read_bytes() if with_study else str(self._path)
-        return self._executor.submit(_run_named, self._name, source, batch, mark)
+        return self._executor.submit(_run_named, self._name, source, batch, marker)
 
 
 def find_study(name: str, load: Callable[[], Study], keep: int = 1) -> Study:
-    """On a worker, return the study of this name. The last `keep` need no loading."""
-    if study := _own.get(name):
+    """On a worker, return the study of this name. The last `keep` studies are cached."""
+    if study := _local_studies.get(name):
         return study
-    with _receiving:
-        if name not in _received:
-            while len(_received) >= keep:
-                del _received[next(iter(_received))]
-            _received[name] = load()
-        return _received[name]
+    with _cache_lock:
+        if name not in _cached_studies:
+            while len(_cached_studies) >= keep:
+                del _cached_studies[next(iter(_cached_studies))]
+            _cached_studies[name] = load()
+        return _cached_studies[name]
 
 
 def forget_study(name: str) -> None:
-    _received.pop(name, None)
+    _cached_studies.pop(name, None)
+
+
+def constructor_argument(executor: Any, name: str, default: Any) -> Any:
+    """Return what an executor was made with. Neither a pool nor a client has a public way."""
+    return getattr(executor, f"_{name}", default)
 
 
 def pickler() -> Any:
@@ -134,14 +139,14 @@ class _NoFileError(Exception):
     pass
 
 
-def _run_named(name: str, source: str | bytes, batch: Batch, mark: str | None) -> Reply:
+def _run_named(name: str, source: str | bytes, batch: Batch, marker: str | None) -> Reply:
     try:
         study = find_study(name, partial(_load, source))
     except _NoFileError:
         return Missing((socket.gethostname(), os.getpid()))
-    if mark:
+    if marker:
         with suppress(OSError):  # the sweep has ended, or the disk is full
-            Path(mark).touch()
+            Path(marker).touch()
     return [study.run(run, shares_cores=True) for run in batch]
 
 
