@@ -62,6 +62,7 @@ def test_bad_circuits_are_refused(conductances, ohms, message):
         effective_conductance(conductances, ohms)
 
 
+@pytest.mark.filterwarnings("ignore:wire_resistance is")
 def test_the_example_finds_that_heavy_wires_limit_the_tile(tmp_path, monkeypatch, capsys):
     monkeypatch.chdir(tmp_path)
     monkeypatch.setattr(sys, "argv", ["", "--n", "32", "--sides", "8", "32", "--ohms", "0", "900"])

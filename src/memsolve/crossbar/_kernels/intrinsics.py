@@ -24,11 +24,11 @@ LANES = 32 if _has_wide_registers() else 16
 _CAN_YIELD = os.name == "posix"
 #: All that compiled code takes from its surroundings, and so all that its cache must know.
 BAKED_IN = LANES, _CAN_YIELD
-_VECTOR, _PAIR = ir.VectorType(ir.FloatType(), LANES), ir.VectorType(ir.FloatType(), 2)
+_PAIR = ir.VectorType(ir.FloatType(), 2)
 
 
 class _Lanes(types.Type):
-    def __init__(self, count: int = LANES) -> None:
+    def __init__(self, count: int) -> None:
         super().__init__(name=f"Lanes{count}")
         self.vector = ir.VectorType(ir.FloatType(), count)
 
@@ -108,30 +108,38 @@ def yield_core(typing_context: Any) -> Any:
     return types.none(), generate
 
 
-@intrinsic
-def zero_lanes(typing_context: Any) -> Any:
-    return _Lanes()(), lambda *_: ir.Constant(_VECTOR, None)
+def lane_operations(count: int) -> tuple[Any, Any]:
+    """Return ``zero()`` and ``load(array, row)``, for float32 arrays of shape (rows, `count`)."""
+    kind = _Lanes(count)
+
+    def zero(typing_context: Any) -> Any:
+        return kind(), lambda *_: ir.Constant(kind.vector, None)
+
+    def load(typing_context: Any, array: Any, row: Any) -> Any:
+        def generate(context: Any, builder: Any, signature: Any, args: Any) -> Any:
+            address = _row_address(context, builder, signature, args, kind.vector)
+            return builder.load(address, align=4)
+
+        return kind(array, types.intp), generate
+
+    return intrinsic(zero), intrinsic(load)
 
 
-@intrinsic
-def load_lanes(typing_context: Any, array: Any, row: Any) -> Any:
-    """Load a row of a float32 array of shape (rows, LANES)."""
-
-    def generate(context: Any, builder: Any, signature: Any, args: Any) -> Any:
-        return builder.load(_row_address(context, builder, signature, args), align=4)
-
-    return _Lanes()(array, types.intp), generate
+zero_lanes, load_lanes = lane_operations(LANES)
+#: For a mean and a variance, side by side in one register.
+zero_pair, load_pair = lane_operations(2)
 
 
 @intrinsic
 def store_lanes(typing_context: Any, array: Any, row: Any, lanes: Any) -> Any:
     def generate(context: Any, builder: Any, signature: Any, args: Any) -> None:
-        builder.store(args[2], _row_address(context, builder, signature, args), align=4)
+        address = _row_address(context, builder, signature, args, lanes.vector)
+        builder.store(args[2], address, align=4)
 
     return types.none(array, types.intp, lanes), generate
 
 
-def _row_address(context: Any, builder: Any, signature: Any, args: Any, row: Any = _VECTOR) -> Any:
+def _row_address(context: Any, builder: Any, signature: Any, args: Any, row: Any) -> Any:
     start = builder.mul(args[1], ir.Constant(args[1].type, row.count))
     address = _address(context, builder, signature, (args[0], start))
     return builder.bitcast(address, row.as_pointer())
@@ -142,29 +150,13 @@ def add_scaled(typing_context: Any, total: Any, factor: Any, lanes: Any) -> Any:
     """Return ``total + factor * lanes``."""
 
     def generate(context: Any, builder: Any, signature: Any, args: Any) -> Any:
-        first = builder.insert_element(ir.Constant(_VECTOR, None), args[1], cgutils.int32_t(0))
-        everywhere = ir.Constant(ir.VectorType(cgutils.int32_t, LANES), None)
+        first = builder.insert_element(ir.Constant(total.vector, None), args[1], cgutils.int32_t(0))
+        everywhere = ir.Constant(ir.VectorType(cgutils.int32_t, total.vector.count), None)
         factors = builder.shuffle_vector(first, first, everywhere)
         product = builder.fmul(factors, args[2], flags=["contract"])
         return builder.fadd(args[0], product, flags=["contract"])
 
     return total(total, types.float32, lanes), generate
-
-
-@intrinsic
-def zero_pair(typing_context: Any) -> Any:
-    """Return a mean and a variance of zero, side by side in one register."""
-    return _Lanes(2)(), lambda *_: ir.Constant(_PAIR, None)
-
-
-@intrinsic
-def load_pair(typing_context: Any, pairs: Any, index: Any) -> Any:
-    """Load a row of a float32 array of shape (rows, 2)."""
-
-    def generate(context: Any, builder: Any, signature: Any, args: Any) -> Any:
-        return builder.load(_row_address(context, builder, signature, args, _PAIR), align=4)
-
-    return _Lanes(2)(pairs, types.intp), generate
 
 
 @intrinsic

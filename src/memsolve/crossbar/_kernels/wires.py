@@ -60,19 +60,3 @@ def add_parts(source: Array, target: Array, rows: Array, columns: Array) -> None
                     start, end = np.uint64(columns[part, 0]), np.uint64(columns[part, 1])
                     for i in range(np.uint64(columns[part, 2])):
                         target[block, new, end + i] += source[block, old, start + i]
-
-
-@kernel
-def fill_ladder_voltages(conductances: Array, resistance: float, voltages: Array) -> None:
-    """Find the voltages along each column, with 1 V before row 0 and its cells grounded."""
-    cells, lines = conductances.shape
-    beyond, level = np.zeros(lines), np.ones(lines)
-    for cell in range(cells - 1, -1, -1):
-        for line in range(lines):
-            load = beyond[line] + conductances[cell, line]
-            divider = 1 / (1 + resistance * load)
-            voltages[cell, line], beyond[line] = divider, load * divider
-    for cell in range(cells):
-        for line in range(lines):
-            level[line] *= voltages[cell, line]
-            voltages[cell, line] = level[line]

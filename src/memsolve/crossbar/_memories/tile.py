@@ -4,7 +4,7 @@ import math
 from collections import Counter
 from dataclasses import asdict, dataclass, replace
 from functools import cached_property
-from typing import Any, ClassVar
+from typing import Any, ClassVar, Self
 
 import numpy as np
 import scipy.sparse as sp
@@ -20,7 +20,7 @@ from memsolve.crossbar._memories.analog import MOST_DEVICES, AnalogArray, checke
 from memsolve.crossbar._noise import NoiseStream
 from memsolve.crossbar._saving.archive import State
 from memsolve.crossbar._wires.bank import Bank
-from memsolve.crossbar._wires.circuit import Circuit
+from memsolve.crossbar._wires.circuit import Circuit, device_error
 from memsolve.crossbar._wires.compensation import CompensationReport, compensate
 from memsolve.crossbar._wires.dissection import HIGHEST_RESISTANCE
 from memsolve.crossbar._wires.readout import Converters, TileReadout
@@ -28,6 +28,10 @@ from memsolve.crossbar._wires.states import restore_compensation, restore_trim
 from memsolve.crossbar._wires.trim import Trim
 
 _MOST_CROSSPOINTS, _LONGEST_LINE = 1024 * 1024, 4096
+#: By default the wires may be solved to this share of the devices' own error.
+_WIRE_SHARE = 1 / 20
+#: Devices with a smaller error count as ideal, and get exact wires.
+_IDEAL = 1e-4
 _SEGMENT = _units.Quantity("Ω", 5e-3, 1, 200)
 
 
@@ -39,6 +43,7 @@ class _Settings:
     adc_bits: int | None
     compensate_wires: bool
     age: float
+    wire_tolerance: float | None
     adc_noise: float
     adc_nonlinearity: float
 
@@ -67,6 +72,9 @@ class Tile(AnalogArray, kind="tile"):
         Adjust the targets so that the effective matrix comes out right. See `compensation`.
     age : float
         Seconds that pass between the set-up and the first product.
+    wire_tolerance : float, optional
+        The relative error, in the Frobenius norm, to which the simulator solves for the effective
+        matrix. 0 is exact, and by default it is a twentieth of the devices' own error.
     adc_noise : float
         The s.d. of the noise that each conversion adds, in steps of the ADC.
     adc_nonlinearity : float
@@ -101,6 +109,7 @@ class Tile(AnalogArray, kind="tile"):
         adc_bits: int | None = 8,
         compensate_wires: bool = False,
         age: float = 0.0,
+        wire_tolerance: float | None = None,
         adc_noise: float = 0.0,
         adc_nonlinearity: float = 0.0,
         rng: Seed = None,
@@ -112,6 +121,7 @@ class Tile(AnalogArray, kind="tile"):
             optional(_checks.integer, "adc_bits", adc_bits, 2, 24),
             _checks.flag("compensate_wires", compensate_wires),
             checked_age(age),
+            None if wire_tolerance is None else _tolerance(wire_tolerance),
             _in_steps("adc_noise", adc_noise, adc_bits),
             _in_steps("adc_nonlinearity", adc_nonlinearity, adc_bits),
         )
@@ -194,12 +204,13 @@ class Tile(AnalogArray, kind="tile"):
         levels = wanted = (matrix.toarray() if sp.issparse(matrix) else matrix) / peak
         with single_threaded_blas():
             if self._settings.compensate_wires:
-                levels, report = compensate(wanted, device, layout, self._settings.wire_resistance)
+                wires = self._settings.wire_resistance, self._settings.wire_tolerance
+                levels, report = compensate(wanted, device, layout, *wires)
             everywhere = with_values(to_csr(np.ones(matrix.shape, bool)), levels.ravel())
             array = program_array(everywhere, 1.0, device, layout, stream)
             largest = layout.span(device) * layout.copies * (report.scale if report else 1.0)
             array = replace(array, unit=peak / largest)
-            readout = self._wire_up(array, stream, 0.0, 0.0)
+            readout = self._wire_up(array, stream, self._wire_tolerance(array, levels), 0.0, 0.0)
             trim = Trim.measure(readout, wanted * largest, self._ceiling, bool(self._largest_digit))
         readout.install(trim)
         readout.clock += self._settings.age
@@ -211,11 +222,22 @@ class Tile(AnalogArray, kind="tile"):
         self._compensation = report
         self._count_programming()
 
+    def _wire_tolerance(self, array: DeviceArray, levels: Array) -> float:
+        if self._settings.wire_tolerance is not None or not self._settings.wire_resistance:
+            return self._settings.wire_tolerance or 0.0
+        error = min(device_error(array, self._device, levels), 1.0)
+        return _WIRE_SHARE * error if error > _IDEAL else 0.0
+
     def _wire_up(
-        self, array: DeviceArray, stream: NoiseStream, solved_at: float, clock: float
+        self,
+        array: DeviceArray,
+        stream: NoiseStream,
+        tolerance: float,
+        solved_at: float,
+        clock: float,
     ) -> TileReadout:
         settings = self._settings
-        circuit = Circuit(array, self._device, settings.wire_resistance, solved_at)
+        circuit = Circuit(array, self._device, settings.wire_resistance, tolerance, solved_at)
         converters = Converters(*(getattr(settings, name) for name in Converters._fields))
         return TileReadout(circuit, converters, stream, clock)
 
@@ -257,18 +279,30 @@ class Tile(AnalogArray, kind="tile"):
             "trim": vars(self._trim) | {"drift": self._readout.drift},
             "compensation": self._compensation and asdict(self._compensation),
             "solved_at": self._readout.circuit.solved_at,
+            "wire_tolerance": self._readout.circuit.tolerance,
         }
+
+    @classmethod
+    def _from_state(cls, state: State) -> Self:
+        exact = {"wire_tolerance": 0.0}  # as in the files from before there was a choice
+        return super()._from_state(exact | state | {"settings": exact | state["settings"]})
 
     def _resume(self, array: DeviceArray, clock: float, state: State) -> None:
         rows, columns = shape = _require_one_tile(tuple(state["shape"]))
         if not np.array_equal(array.columns, np.tile(np.arange(columns), rows)):
             raise ValueError("its tile lacks devices at some crosspoints")
         solved_at = _checks.number("solved_at", state["solved_at"])
-        self._array, self._readout = array, self._wire_up(array, self._stream, solved_at, clock)
+        tolerance = _tolerance(state["wire_tolerance"])
+        self._array = array
+        self._readout = self._wire_up(array, self._stream, tolerance, solved_at, clock)
         self._trim = restore_trim(state["trim"], shape, self._readout.converters.most_halvings)
         self._readout.install(self._trim, _checks.positive("drift", state["trim"]["drift"]))
         self._entries = _checks.integer("entries", state["entries"], 0, rows * columns)
         self._compensation = restore_compensation(state["compensation"])
+
+
+def _tolerance(value: Any) -> float:
+    return _checks.number("wire_tolerance", value, high=1)
 
 
 def _in_steps(name: str, value: Any, adc_bits: int | None) -> float:

@@ -10,7 +10,8 @@ import numpy as np
 from memsolve._checks import Array
 from memsolve.crossbar._circuits.array import Layout
 from memsolve.crossbar._devices.base import Device
-from memsolve.crossbar._wires.dissection import attenuation, effective_conductance
+from memsolve.crossbar._wires.dissection import effective_conductance
+from memsolve.crossbar._wires.ladders import Ladders, quick_sneak
 from memsolve.crossbar._wires.line_gains import fit_line_gains
 
 _MOST_SOLVES, _MOST_ESTIMATES, _REMEMBERED = 24, 30, 8
@@ -52,13 +53,16 @@ class CompensationReport:
 
 
 def compensate(
-    wanted: Array, device: Device, layout: Layout, ohms: float
+    wanted: Array, device: Device, layout: Layout, ohms: float, tolerance: float | None
 ) -> tuple[Array, CompensationReport]:
-    """Return the entries to program in place of `wanted`. Both are shares of the range."""
+    """Return the entries to program in place of `wanted`. Both are shares of the range.
+
+    `tolerance` is the tile's ``wire_tolerance``.
+    """
     size = float(np.linalg.norm(wanted))
     if not (ohms and size):
         return wanted, CompensationReport(1.0, 0.0, 0.0, 0.0)
-    pair = _Pair(wanted, device, layout, ohms)
+    pair = _Pair(wanted, device, layout, ohms, tolerance)
     effective, _ = pair.solve()
     before = float(np.linalg.norm(effective - wanted)) / size
     best = wanted, CompensationReport(1.0, 0.0, before, before)
@@ -81,7 +85,7 @@ def compensate(
 
 
 def _attempts(pair: "_Pair") -> Iterator[Array]:
-    """Steer the pair towards its aim, and yield the exact effective matrix of each attempt."""
+    """Steer the pair towards its aim, and yield the effective matrix of each attempt."""
     sneak, history = np.zeros(pair.levels.shape), deque[tuple[Array, Array]](maxlen=_REMEMBERED)
     for _ in range(_MOST_SOLVES):
         for _ in range(_MOST_ESTIMATES):
@@ -104,9 +108,12 @@ def _extrapolate(history: deque[tuple[Array, Array]]) -> Array:
 
 
 class _Pair:
-    """A model of a plus and a minus array, steered by the cheap estimate between exact solves."""
+    """A model of a plus and a minus array, steered by their direct paths between solves."""
 
-    def __init__(self, wanted: Array, device: Device, layout: Layout, ohms: float) -> None:
+    def __init__(
+        self, wanted: Array, device: Device, layout: Layout, ohms: float, tolerance: float | None
+    ) -> None:
+        self._tolerance = math.inf if tolerance is None else tolerance
         self._noise = _pair_noise(wanted, device, layout)
         self._wanted, self._span, self._ohms = wanted, layout.span(device), ohms
         self._floor = layout.floor / self._span
@@ -120,10 +127,14 @@ class _Pair:
         self._set(self._wanted)
 
     def solve(self) -> tuple[Array, Array]:
-        """Return the exact effective matrix, and the part of it that the estimate leaves out."""
-        plus, minus = (effective_conductance(array, self._ohms) for array in self._arrays)
+        """Return the effective matrix, and the part of it that takes sneak paths."""
         direct = self._arrays[0] * self._shares[0] - self._arrays[1] * self._shares[1]
-        return (plus - minus) / self._span, (plus - minus - direct) / self._span
+        needed = self.precision * self.scale * self._span / (np.linalg.norm(direct) or math.inf)
+        tolerance = min(float(needed), self._tolerance)
+        if (sneak := quick_sneak(self._ladders, direct, tolerance)) is None:
+            plus, minus = (effective_conductance(array, self._ohms) for array in self._arrays)
+            sneak = plus - minus - direct
+        return (direct + sneak) / self._span, np.broadcast_to(sneak / self._span, direct.shape)
 
     def adjust(self, sneak: Array) -> float:
         """Move the scale and the levels towards what is wanted, and return how far they went."""
@@ -152,7 +163,8 @@ class _Pair:
         self._arrays = [
             self._span * (self._floor + np.maximum(side, 0)) for side in (levels, -levels)
         ]
-        self._shares = [attenuation(array, self._ohms) for array in self._arrays]
+        self._ladders = [Ladders(array, self._ohms) for array in self._arrays]
+        self._shares = [ladders.attenuation for ladders in self._ladders]
 
 
 def _best_scale(sizes: Array, reach: Array, noise: float) -> float:

@@ -17,7 +17,7 @@ from numpy.typing import ArrayLike
 from memsolve import _checks
 from memsolve._checks import Array
 from memsolve._threads import run_tasks, single_threaded_blas
-from memsolve.crossbar._kernels.wires import add_parts, fill_hybrid_matrices, fill_ladder_voltages
+from memsolve.crossbar._kernels.wires import add_parts, fill_hybrid_matrices
 
 MEGOHMS = 1e-6  # in one ohm; with conductances in µS, R·G is then a pure number
 HIGHEST_RESISTANCE = 1e6  # Ω
@@ -74,19 +74,6 @@ def effective_conductance(G: ArrayLike, ohms: float) -> Array:
     with single_threaded_blas():
         whole = _solve(cells[None], ohms * MEGOHMS, sensed, driven)
     return 0.0 - whole.part(_OUTPUT_TERMINALS, _INPUT_TERMINALS)[0, :outputs, -inputs:]
-
-
-def attenuation(conductances: Array, ohms: float) -> Array:
-    """Return the share of each device's ideal current that reaches its converter.
-
-    This estimate takes one pass. It solves each line as if all that cross it were grounded, and
-    so leaves out the sneak paths through three devices or more.
-    """
-    shares = []
-    for ladders in (conductances, conductances.T[::-1]):
-        shares.append(np.empty(ladders.shape, np.float32))
-        fill_ladder_voltages(np.ascontiguousarray(ladders, np.float32), ohms * MEGOHMS, shares[-1])
-    return shares[0] * shares[1][::-1].T
 
 
 class _Blocks(NamedTuple):
