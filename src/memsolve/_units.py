@@ -1,4 +1,4 @@
-"""Warnings for physical quantities that were probably given in another unit."""
+"""Physical quantities: warnings for those that were probably given in another unit."""
 
 import math
 import sys
@@ -61,6 +61,16 @@ class Quantity(NamedTuple):
             f"{name} is {value:.3g} {self.unit}, far {side} what hardware has. "
             f"{question} {remedy}".rstrip()
         )
+
+
+def duration(seconds: float) -> str:
+    """Write a time to two digits, in the unit that a person would choose."""
+    units = {"years": 31_557_600, "days": 86_400, "h": 3600, "min": 60, "s": 1} | OTHER_UNITS["s"]
+    least = {"years": 2, "days": 2, "min": 2}
+    for unit, size in units.items():
+        if (count := float(f"{seconds / size:.2g}")) >= least.get(unit, 1):
+            return f"{count:g} {unit}"
+    return f"{seconds:.2g} s"
 
 
 @contextmanager

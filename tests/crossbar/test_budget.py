@@ -1,6 +1,7 @@
 import io
 import pickle
 
+import matplotlib.pyplot as plt
 import numpy as np
 import pytest
 import scipy.sparse as sp
@@ -133,8 +134,23 @@ def test_the_plot_of_a_device_shows_it_beside_measurements(by):
     readings = targets + np.random.default_rng(1).normal(-1, 3, (4000, 2))
     device = DatasheetDevice(30, programming_error=2)
     ax = plot.device(device, targets, readings, times, by=by, rng=0, ax=Figure().subplots())
-    for line, value in zip(ax.lines, [2, 3, 0, -1], strict=False):
-        assert np.mean(line.get_ydata()) == pytest.approx(value, abs=0.25)
+    lines = [line for each in ax.figure.axes for line in each.lines[:2]]
+    assert [np.mean(line.get_ydata()) for line in lines] == pytest.approx([2, 3, 0, -1], abs=0.25)
+
+
+def test_the_plot_of_a_fit_keeps_a_bias_and_a_short_out_of_the_spread():
+    readings = 0.5 * TARGETS + 2 + np.random.default_rng(0).normal(0, 0.2, 2000)
+    readings[0] = 5000
+    with pytest.warns(UserWarning, match="shorts"):
+        ax = plot.device(fit_device(TARGETS, readings, 0.00997), rng=0)
+    plt.close("all")
+    panels = {each.get_ylabel().split()[0]: each for each in ax.figure.axes}
+    assert panels["s.d."] is ax
+    assert 0.2 < ax.get_ylim()[1] < 0.3
+    assert panels["mean"].get_ylim()[0] < -17
+    assert panels["reading"].get_ylim()[1] < 60
+    assert panels["share"].get_xlim()[1] > 1e4
+    assert [text.get_text() for text in ax.get_legend().get_texts()] == ["after 10 ms"]
 
 
 @pytest.mark.parametrize("label", ["$x_$", "_ctrl"])

@@ -174,7 +174,7 @@ RAMP = np.linspace(5, 30, 200)
     ("targets", "readings", "text"),
     [
         (RAMP[:10], RAMP[:10], "too few"),
-        (RAMP, np.r_[np.nan, RAMP[1:]], "readings.*NaN"),
+        (RAMP, np.nan * RAMP, "readings.*NaN"),
         (RAMP, RAMP[1:], "shape"),
         (0 * RAMP + 1, RAMP, "range"),
         (RAMP - 10, RAMP, "negative"),

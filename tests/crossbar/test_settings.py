@@ -22,6 +22,7 @@ from memsolve.crossbar import (
 A, V = np.random.default_rng(0).uniform(-1, 1, (30, 30)), np.linspace(-1, 1, 30)
 RAMP = np.linspace(0, 40, 400)
 DRIFT = {"drift_exponent": 0.02, "drift_spread": 0.01}
+RECORDS = ("robust", "dropped")  # of how a table was read; no settings
 DEVICES = [
     PCMDevice(),
     JoshiDevice(),
@@ -108,7 +109,12 @@ def test_each_crossbar_setting_changes_the_output(readout, name, value):
 @both_readouts
 @pytest.mark.parametrize(
     ("device", "name"),
-    [(device, field.name) for device in DEVICES for field in fields(device)],
+    [
+        (device, field.name)
+        for device in DEVICES
+        for field in fields(device)
+        if field.name not in RECORDS
+    ],
     ids=lambda value: value if isinstance(value, str) else type(value).__name__,
 )
 def test_each_device_setting_changes_the_output(readout, device, name):

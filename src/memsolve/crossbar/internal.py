@@ -1,7 +1,10 @@
 """What the other packages of memsolve may use of this one, beside its public names."""
 
 from memsolve.crossbar._devices.base import Device
-from memsolve.crossbar._devices.measured import MeasuredDevice, checked_measurements, group_times
+from memsolve.crossbar._devices.empirical import are_working, group_times
+from memsolve.crossbar._devices.measured import MeasuredDevice
+from memsolve.crossbar._devices.partial import without_stuck
+from memsolve.crossbar._devices.tables import read_table, seconds
 from memsolve.crossbar._interface.counters import Counters
 from memsolve.crossbar._interface.memory import MemoryFaultError
 from memsolve.crossbar._interface.parts import (
@@ -26,9 +29,9 @@ __all__ = [
     "Device",
     "MeasuredDevice",
     "MemoryFaultError",
+    "are_working",
     "capture",
     "check_memory",
-    "checked_measurements",
     "dense_product",
     "describe_whole",
     "group_times",
@@ -36,11 +39,14 @@ __all__ = [
     "multiply",
     "overtime",
     "read_back",
+    "read_table",
     "require_room",
     "require_transpose",
     "reserve",
     "restore",
     "round_inputs",
+    "seconds",
     "spawn",
     "with_only",
+    "without_stuck",
 ]

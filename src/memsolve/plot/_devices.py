@@ -2,35 +2,26 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterator
-from itertools import pairwise
-from typing import TYPE_CHECKING, Any, Literal, NamedTuple
+from typing import TYPE_CHECKING, Any, Literal
 
 import numpy as np
 from numpy.typing import ArrayLike
+from scipy.special import erfc
 
 from memsolve import _checks, _labels
 from memsolve._checks import Array, Seed
 from memsolve._extras import require
 from memsolve.crossbar import Device
-from memsolve.crossbar.internal import MeasuredDevice, checked_measurements, group_times
+from memsolve.crossbar.internal import MeasuredDevice, read_table
 from memsolve.plot._axes import axes_or_new
+from memsolve.plot._device_statistics import DEFAULT_AGES, DeviceStatistics, Moments
 from memsolve.plot._fitting import fit_labels, room_of
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
 
-_SAMPLES = 4000  # for each point of a curve
-_MOST_COLORS = 6
-_DEFAULT_AGES = {"level": (0.0, 86_400.0), "time": (1.0, 86_400.0)}
-
-
-class _Series(NamedTuple):
-    """One colour. Each row of its arrays is a place on the x axis, a mean and an s.d."""
-
-    name: str
-    model: Array
-    measured: Array
+_MOST_DOTS = 3000  # for each age
+_LEGEND: dict[str, Any] = {"fontsize": "small", "loc": "upper left", "frameon": False}
 
 
 def device(
@@ -39,30 +30,41 @@ def device(
     readings: ArrayLike | None = None,
     times: ArrayLike | None = None,
     *,
+    unit: str | None = None,
     by: Literal["level", "time"] = "level",
     label: str | None = None,
     rng: Seed = None,
     ax: Axes | None = None,
 ) -> Axes:
-    """Plot the mean and the s.d. of reading − target: a device as lines, measurements as points.
+    """Plot a device as lines, and measurements as points.
+
+    Four panels show the s.d. and the mean of reading − target in working cells, the readings
+    against their targets, and the tails: the share of all readings that lie far from the mean.
 
     Parameters
     ----------
     device : memsolve.crossbar.Device
     targets, readings : array_like, optional
-        Measurements in µS, as for `fit_device`. A fitted device shows its own by default.
+        Measurements, in any form that `fit_device` takes. A fitted device shows its own by default.
     times : array_like, optional
-        Seconds from programming to each reading. Without measurements, the ages to show; by
-        default these reach to one day.
+        Seconds or time deltas from programming to each reading. Without measurements, the ages to
+        show; by default these reach to one day.
+    unit : str, optional
+        That of the measurements, as for `fit_device`. The plot is in µS.
     by : {"level", "time"}
-        Plot against the target with a colour for each time, or against time with a colour for
-        each fifth of the range.
+        Plot the s.d. and the mean against the target with a colour for each time, or against time
+        with a colour for each fifth of the range.
     label : str, optional
         The name of the device, as a title.
     rng : int or numpy.random.Generator, optional
         Seeds the samples of the device.
     ax : matplotlib.axes.Axes, optional
-        Where to draw. By default a new figure.
+        Draw only the s.d. here, with the mean on a second y axis. By default a new figure.
+
+    Returns
+    -------
+    matplotlib.axes.Axes
+        That of the s.d. The others are in ``ax.figure.axes``.
 
     Examples
     --------
@@ -72,95 +74,119 @@ def device(
     """
     if not isinstance(device, Device):
         raise TypeError(f"device must be a device, such as PCMDevice(), not {device!r}")
-    _checks.choice("by", by, _DEFAULT_AGES)
-    if (targets is None) != (readings is None):
-        raise ValueError("give both targets and readings, or neither")
-    if targets is None and times is None and isinstance(device, MeasuredDevice):
-        targets, readings, times = device.targets, device.readings, device.times
-    comparison = _Comparison(device, targets, readings, times, by, rng)
-    series = list(comparison.by_level() if by == "level" else comparison.by_time())
-
-    ax = axes_or_new(ax)
-    palette = require("matplotlib", extra="plot").colormaps["viridis"]
-    for shade, (name, model, measured) in zip(
-        np.linspace(0, 0.85, len(series)), series, strict=True
-    ):
-        for column, line, marker in ((2, "-", "o"), (1, "--", "x")):
-            text = name if column == 2 else None
-            ax.plot(model[:, 0], model[:, column], line, color=palette(shade), label=text)
-            ax.plot(measured[:, 0], measured[:, column], marker, color=palette(shade), ms=4)
-    has_points = targets is not None
-    for text, line, marker in (("s.d.", "-", "o"), ("mean", "--", "x")):
-        ax.plot([], [], line + marker * has_points, color="0.4", ms=4, label=text)
-    ax.axhline(0, color="0.85", linewidth=0.8, zorder=0)
-    ax.legend(fontsize="small", loc="upper left", bbox_to_anchor=(1, 1), frameon=False)
-    ax.set_ylabel("reading − target (µS)" + "\nlines: device, points: measured" * has_points)
+    _checks.choice("by", by, DEFAULT_AGES)
+    columns = _measurements(device, targets, readings, times, unit)
+    statistics = DeviceStatistics(
+        device, columns, DEFAULT_AGES[by] if times is None else times, rng
+    )
     if by == "level":
-        ax.set_xlabel("target (µS)")
+        series = [snapshot.moments for snapshot in statistics.snapshots]
     else:
-        ax.set(xlabel="time after programming (s)", xscale="log")
+        series = list(statistics.by_time())
+
+    if ax is None:
+        figure = require("matplotlib.pyplot", extra="plot").figure(
+            figsize=(10, 6.5), layout="constrained"
+        )
+        (scatter, ax), (tails, mean_ax) = figure.subplots(2, 2)
+        mean_ax.sharex(ax)
+        _draw_moments(ax, mean_ax, series, by, are_twins=False)
+        _draw_readings(scatter, statistics)
+        _draw_tails(tails, statistics)
+        title = "lines: device" + "\npoints: measured" * (columns is not None)
+        ax.legend(title=title, title_fontsize="small", bbox_to_anchor=(1, 1), **_LEGEND)
+    else:
+        _draw_moments(axes_or_new(ax), ax.twinx(), series, by, are_twins=True)
+        ax.legend(fontsize="x-small")
     if label is not None:
         width, height = room_of(ax)
-        (title,), size = fit_labels([str(label)], 0.7 * width, 0.1 * height, "axes.titlesize")
+        (title,), size = fit_labels([str(label)], 0.6 * width, 0.1 * height, "axes.titlesize")
         ax.set_title(title, size=size, **_labels.AS_TYPED)
     return ax
 
 
-class _Comparison:
-    """A device and any measurements, with the targets and ages at which to compare them."""
+def _measurements(device: Device, targets: Any, readings: Any, times: Any, unit: Any) -> Any:
+    """Return the targets, readings and times to draw as points, or None."""
+    if (targets is None) != (readings is None) and not hasattr(targets, "columns"):
+        raise ValueError("give both targets and readings, or neither")
+    if targets is not None:
+        return read_table(targets, readings, times, unit)[:3]
+    if times is None and isinstance(device, MeasuredDevice):
+        return device.targets, device.readings, device.times
+    return None
 
-    def __init__(
-        self, device: Device, targets: Any, readings: Any, times: Any, by: str, rng: Seed
-    ) -> None:
-        self._device, self._seed = device, int(_checks.generator(rng).integers(2**63))
-        self._range = float(device.min_conductance), float(device.max_conductance)
-        if targets is None:
-            given = _DEFAULT_AGES[by] if times is None else times
-            self._ages = np.unique(_checks.real_array("times", given))
-            self._targets = self._errors = np.empty(0)
-            self._groups = [np.empty(0, int)] * len(self._ages)
+
+def _colors(count: int, by: str = "level") -> Array:
+    palette = require("matplotlib", extra="plot").colormaps[
+        "viridis" if by == "level" else "plasma"
+    ]
+    return palette(np.linspace(0, 0.85, count))
+
+
+def _draw_moments(
+    spread_ax: Axes, mean_ax: Axes, series: list[Moments], by: str, *, are_twins: bool
+) -> None:
+    line, marker = ("--", "x") if are_twins else ("-", "o")
+    for color, (name, model, measured) in zip(_colors(len(series), by), series, strict=True):
+        spread_ax.plot(model[:, 0], model[:, 2], color=color, label=name)
+        spread_ax.plot(measured[:, 0], measured[:, 2], "o", color=color, ms=4)
+        mean_ax.plot(model[:, 0], model[:, 1], line, color=color)
+        mean_ax.plot(measured[:, 0], measured[:, 1], marker, color=color, ms=4)
+    # A mean that is zero but for sampling error must look flat.
+    largest = max(moments.model[:, 2].max() for moments in series)
+    mean_ax.update_datalim([(0, -largest / 2), (0, largest / 2)], updatex=False)
+    spread_ax.set_ylim(0, 1.05 * spread_ax.dataLim.y1 or 1)
+    spread_ax.set_ylabel("s.d. of reading − target (µS)")
+    mean_ax.set_ylabel("mean of reading − target (µS)" + ", dashed" * are_twins)
+    for ax in (spread_ax, mean_ax):
+        if by == "level":
+            ax.set_xlabel("target (µS)")
         else:
-            moments = 0.0 if times is None else times
-            self._targets, values, moments = checked_measurements(targets, readings, moments)
-            if not values.size:
-                raise ValueError("there are no readings to plot")
-            self._errors = values - self._targets
-            self._ages, self._groups = group_times(moments)
-
-    def by_level(self) -> Iterator[_Series]:
-        shown = np.linspace(0, len(self._ages) - 1, min(len(self._ages), _MOST_COLORS))
-        for index in shown.round().astype(int):
-            age, group = self._ages[index], self._groups[index]
-            levels = np.linspace(*self._range, 41)
-            model = [self._sampled(level, np.array([level]), age) for level in levels]
-            targets, errors = self._targets[group], self._errors[group]
-            # Repeated targets are the levels. Others are cut into equally full bins.
-            edges = np.unique(targets)
-            if len(edges) > 32:
-                edges = np.quantile(targets, np.arange(count := min(20, len(edges) // 10)) / count)
-            bins = [(targets >= low) & (targets < high) for low, high in pairwise([*edges, np.inf])]
-            measured = [_row(targets[b].mean(), errors[b]) for b in bins if b.any()]
-            yield _Series(f"after {age:.3g} s", np.array(model), np.reshape(measured, (-1, 3)))
-
-    def by_time(self) -> Iterator[_Series]:
-        positive = self._ages[self._ages > 0]
-        first, last = positive[[0, -1]] if len(positive) > 1 else _DEFAULT_AGES["time"]
-        edges = np.linspace(*self._range, 6)
-        fifths = np.digitize(self._targets, edges[1:-1])
-        for fifth, (low, high) in enumerate(pairwise(edges)):
-            own = np.clip(np.sort(self._targets[fifths == fifth]), *self._range)
-            levels = own if len(own) else np.linspace(low, high, _SAMPLES)
-            model = [self._sampled(age, levels, age) for age in np.geomspace(first, last, 29)]
-            here = (group[fifths[group] == fifth] for group in self._groups)
-            pairs = zip(self._ages, here, strict=True)
-            measured = [_row(age, self._errors[at]) for age, at in pairs if age and len(at)]
-            name = f"{low:.3g} to {high:.3g} µS"
-            yield _Series(name, np.array(model), np.reshape(measured, (-1, 3)))
-
-    def _sampled(self, place: float, levels: Array, age: float) -> tuple[float, float, float]:
-        targets = levels[np.arange(_SAMPLES) * len(levels) // _SAMPLES]
-        return _row(place, self._device.sample(targets, age=age, rng=self._seed) - targets)
+            ax.set(xlabel="time after programming (s)", xscale="log")
+    if not are_twins:
+        mean_ax.axhline(0, color="0.85", linewidth=0.8, zorder=0)
 
 
-def _row(place: float, errors: Array) -> tuple[float, float, float]:
-    return place, errors.mean(), errors.std()
+def _draw_readings(ax: Axes, statistics: DeviceStatistics) -> None:
+    snapshots, (low, high) = statistics.snapshots, statistics.range
+    top = 1.3 * max(high, *(snapshot.band.max() for snapshot in snapshots))
+    ax.plot([low, high], [low, high], color="0.6", linewidth=0.8)
+    for color, snapshot in reversed(list(zip(_colors(len(snapshots)), snapshots, strict=True))):
+        name, model, _ = snapshot.moments
+        ax.plot(model[:, 0], snapshot.band[0], color=color, linewidth=1, label=name)
+        ax.plot(model[:, 0], snapshot.band[1], color=color, linewidth=1)
+        targets, readings = snapshot.targets, snapshot.readings
+        some = slice(None, None, 1 + len(targets) // _MOST_DOTS)
+        ax.plot(targets[some], readings[some], ".", color=color, ms=2, alpha=0.3, zorder=1)
+        above = targets[readings > top]
+        ax.plot(above, np.full(len(above), 0.98 * top), "^", color=color, ms=5)
+    margin = 0.05 * (high - low)
+    ax.set(xlim=(low - margin, high + margin), ylim=(-0.02 * top, top))
+    ax.set(xlabel="target (µS)", ylabel="reading (µS)")
+    handles, names = ax.get_legend_handles_labels()
+    title = "90% between the lines"
+    ax.legend(handles[::-1], names[::-1], title=title, title_fontsize="small", **_LEGEND)
+
+
+def _draw_tails(ax: Axes, statistics: DeviceStatistics) -> None:
+    snapshots = statistics.snapshots
+    pairs = [statistics.deviations(snapshot) for snapshot in snapshots]
+    farthest = max(6, *(sizes.max(initial=0) for pair in pairs for sizes in pair))
+    distances = np.geomspace(0.5, 1.2 * farthest, 200)
+    for color, (sampled, measured) in zip(_colors(len(snapshots)), pairs, strict=True):
+        ax.plot(distances, _shares_beyond(sampled, distances), color=color)
+        if len(measured):
+            ax.plot(distances[::6], _shares_beyond(measured, distances[::6]), "o", c=color, ms=3)
+    ax.plot(distances, erfc(distances / np.sqrt(2)), ":", color="0.4", label="Gaussian")
+    ax.set(xscale="log", yscale="log", xlim=distances[[0, -1]], ylim=(3e-5, 1))
+    ticks = [tick for tick in (1, 2, 3, 5) if farthest < 100] + [10**k for k in range(1, 9)]
+    ticks = sorted({1, *(tick for tick in ticks if tick < distances[-1])})
+    ax.set_xticks(ticks, [f"{tick:,}" for tick in ticks])
+    ax.tick_params(axis="x", which="minor", labelbottom=False)
+    ax.set(xlabel="distance from the mean (s.d.)", ylabel="share of readings beyond it")
+    ax.legend(**_LEGEND | {"loc": "upper right"})
+
+
+def _shares_beyond(sizes: Array, distances: Array) -> Array:
+    shares = 1 - np.searchsorted(np.sort(sizes), distances) / len(sizes)
+    return np.where(shares > 0, shares, np.nan)

@@ -1,9 +1,7 @@
 """The base of all devices: the hooks that a user writes, and those that arrays call."""
 
-from abc import ABCMeta, abstractmethod
-from copy import copy
-from dataclasses import FrozenInstanceError, field, make_dataclass
-from functools import partial
+from abc import abstractmethod
+from dataclasses import FrozenInstanceError
 from typing import TYPE_CHECKING, Any, ClassVar, NamedTuple
 
 import numpy as np
@@ -11,6 +9,13 @@ from numpy.typing import ArrayLike
 
 from memsolve import _checks
 from memsolve._checks import Array, Seed
+from memsolve._units import Quantity, warn
+from memsolve.crossbar._devices.settings import (
+    CheckedOnceMade,
+    list_as_fields,
+    settings_of,
+    take_settings,
+)
 from memsolve.crossbar._noise import Channel, Draws, NoiseStream
 
 VERIFY_VOLTAGE = 0.2
@@ -19,6 +24,8 @@ SET_HEADROOM = 1.2
 #: The largest drift exponent, and the largest relative read noise, that a cell can keep.
 LARGEST_TRAIT = 0.65
 LONGEST_AGE = 1e15  # s
+_TOP_CONDUCTANCE = Quantity("µS", 0.01, 30, 5e3)
+_UNIX_TIMES = 1.6e9, 2.2e9  # s, the years 2020 to 2039
 
 
 class Written(NamedTuple):
@@ -38,17 +45,7 @@ class ReadCurve(NamedTuple):
     slope_spread: float = 0.0
 
 
-class _CheckedOnceMade(ABCMeta):
-    """Checks and seals a device after its constructor, whoever wrote that."""
-
-    def __call__(cls, *args: Any, **kwargs: Any) -> Any:
-        device = super().__call__(*args, **kwargs)
-        device._check_settings()
-        object.__setattr__(device, "_is_sealed", True)
-        return device
-
-
-class Device(metaclass=_CheckedOnceMade):
+class Device(metaclass=CheckedOnceMade):
     """An immutable description of one kind of device. Subclass it to describe your own.
 
     A subclass sets `max_conductance` and defines `program`. It may also define `aged` or
@@ -89,6 +86,8 @@ class Device(metaclass=_CheckedOnceMade):
     #: The devices that can be saved. One of ours registers itself with ``kind="name"``.
     _kinds: ClassVar[dict[str, type["Device"]]] = {}
     _is_sealed = False
+    #: Settings in µS that are at most of the size of the range.
+    _conductance_settings: ClassVar[tuple[str, ...]] = ("min_conductance",)
 
     if TYPE_CHECKING:
         __dataclass_fields__: ClassVar[dict[str, Any]]
@@ -104,23 +103,12 @@ class Device(metaclass=_CheckedOnceMade):
     def __init_subclass__(cls) -> None:
         # Sweeps use dataclasses.replace, so a plain subclass lists its settings as a dataclass
         # would. The base is none, since that would fix whether subclasses are frozen.
-        is_plain = cls.__init__ is Device.__init__
+        is_plain = cls.__init__ is take_settings  # type: ignore[misc]
         if "__dataclass_fields__" in vars(cls) or not (is_plain or "__init__" in vars(cls)):
             return
-        names = _settings_of(cls) if is_plain else []
-        specs = [
-            (n, Any, field(default_factory=partial(copy, getattr(cls, n, None)))) for n in names
-        ]
-        listing = make_dataclass("Settings", specs, kw_only=True)
-        for name in ("__dataclass_fields__", "__dataclass_params__"):
-            setattr(cls, name, getattr(listing, name))
+        list_as_fields(cls, settings_of(cls) if is_plain else [])
 
-    def __init__(self, **settings: Any) -> None:
-        kind = type(self)
-        for name, value in settings.items():
-            if name not in _settings_of(kind):
-                raise TypeError(f"{kind.__name__} has no setting {name!r}")
-            setattr(self, name, value)
+    __init__ = take_settings
 
     def __setattr__(self, name: str, value: Any) -> None:
         self._require_unsealed(name)
@@ -179,13 +167,14 @@ class Device(metaclass=_CheckedOnceMade):
             The conductances read, in µS, shaped like `targets`. None is negative.
         """
         goals = _checks.real_array("targets", targets)
-        age = _checks.number("age", age, high=LONGEST_AGE)
+        age = checked_age(age)
         low, high = self._target_range()
         if (outside := (goals < low) | (goals > high)).any():
             raise ValueError(
                 f"targets must lie in this device's range, {low:.4g} to {high:.4g} µS, but "
                 f"{np.count_nonzero(outside)} are outside it, such as {goals[outside].flat[0]:g}"
             )
+        self._within_range().check("the largest target", goals.max(initial=0))
         draws = NoiseStream.from_rng(rng).draws(goals.size)
         flat = goals.astype(np.float32).ravel()
         conductance = self._program(flat, draws).conductance
@@ -202,21 +191,22 @@ class Device(metaclass=_CheckedOnceMade):
 
     def _program(self, targets: Array, draws: Draws) -> Written:
         written = self._write(targets, draws)
-        if self.stuck_at_set or self.stuck_at_reset:
-            stuck, states = self._stuck(draws)
+        stuck, states = self._stuck(targets, draws)
+        if len(stuck):
             written.conductance[stuck] = states
             self._verify_stuck(written, stuck, targets)
         return written
 
     def _age(self, conductance: Array, targets: Array, age: float, draws: Draws) -> Array:
         aged = self._relax(conductance, targets, age, draws)
-        if self.stuck_at_set or self.stuck_at_reset:
-            stuck, states = self._stuck(draws)
-            aged[stuck] = states
+        stuck, states = self._stuck(targets, draws)
+        aged[stuck] = states
         return aged
 
-    def _stuck(self, draws: Draws) -> tuple[Array, Array]:
+    def _stuck(self, targets: Array, draws: Draws) -> tuple[Array, Array]:
         """Return which devices are stuck, and at what conductances."""
+        if not (self.stuck_at_set or self.stuck_at_reset):
+            return np.empty(0, np.intp), np.empty(0)
         lot = draws.uniform(Channel.STUCK)
         stuck = np.flatnonzero(lot < self.stuck_at_set + self.stuck_at_reset)
         reset, full = self._stuck_states()
@@ -319,6 +309,17 @@ class Device(metaclass=_CheckedOnceMade):
         if sum(_checks.number(name, getattr(self, name), high=1) for name in names) > 1:
             raise ValueError("stuck_at_set and stuck_at_reset are shares, and add up to over 1")
 
+    def _check_units(self) -> None:
+        _TOP_CONDUCTANCE.check("max_conductance", self.max_conductance)
+        if _TOP_CONDUCTANCE.is_plausible(self.max_conductance):
+            for name in self._conductance_settings:
+                self._within_range().check(name, getattr(self, name))
+
+    def _within_range(self) -> Quantity:
+        """Wide enough for any error or level, but not for one in siemens or ohms."""
+        top = self.max_conductance
+        return Quantity("µS", 2e-6 * top, top / 10, 10 * top)
+
     def _require_unsealed(self, name: str) -> None:
         # Arrays keep what they worked out from a device, so a change would reach only some of it.
         if self._is_sealed and name[0] != "_":
@@ -328,8 +329,8 @@ class Device(metaclass=_CheckedOnceMade):
             )
 
 
-def _settings_of(kind: type) -> list[str]:
-    """The public names of a class that hold, or are declared to hold, plain values."""
-    declared = [name for base in kind.__mro__ for name in vars(base).get("__annotations__", ())]
-    names = sorted({"max_conductance", *declared, *dir(kind)})
-    return [n for n in names if n[0] != "_" and not hasattr(getattr(kind, n, 0), "__get__")]
+def checked_age(age: Any) -> float:
+    age = _checks.number("age", age, high=LONGEST_AGE)
+    if _UNIX_TIMES[0] < age < _UNIX_TIMES[1]:
+        warn(f"age={age:.3g} s looks like a Unix time. An age counts from programming")
+    return age

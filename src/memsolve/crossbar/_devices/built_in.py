@@ -2,7 +2,7 @@
 
 import warnings
 from abc import abstractmethod
-from collections.abc import Callable
+from collections.abc import Callable, Collection
 from dataclasses import dataclass, fields
 from typing import TYPE_CHECKING, Any
 
@@ -40,8 +40,11 @@ class BuiltInDevice(Device):
         self._check(_checks.number, "stuck_at_set", "stuck_at_reset", high=1)
 
     def __repr__(self) -> str:
-        changed = (f.name for f in fields(self) if getattr(self, f.name) != f.default)
-        return f"{type(self).__name__}({', '.join(f'{n}={getattr(self, n)!r}' for n in changed)})"
+        return f"{type(self).__name__}({', '.join(self._changed_settings())})"
+
+    def _changed_settings(self, ignored: Collection[str] = ()) -> list[str]:
+        values = ((f, getattr(self, f.name)) for f in fields(self) if f.name not in ignored)
+        return [f"{f.name}={value!r}" for f, value in values if value != f.default]
 
     def program(self, targets: Array, rng: np.random.Generator) -> Array:
         """Return the conductances of working devices just programmed to `targets`, in µS."""

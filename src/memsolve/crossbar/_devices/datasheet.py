@@ -50,6 +50,8 @@ class DatasheetDevice(UniformAgeing, kind="datasheet"):
     drift_spread: float = 0.0
     drift_onset: float = 20.0
 
+    _conductance_settings = ("min_conductance", "programming_error")
+
     def __post_init__(self) -> None:
         super().__post_init__()
         self._check(_checks.number, "max_conductance", low=1e-6, high=1e6)

@@ -26,8 +26,11 @@ class SmoothFit(NamedTuple):
     starts: Array  # of the levels, in `residuals`
     residuals: Array  # in units of the spread, with mean 0 and s.d. 1 in each level
 
-    def draw(self, targets: Array, choice: Array, rank: Array) -> Array:
-        """Return a reading for each target, from two uniform draws."""
+    def mean(self, targets: Array) -> Array:
+        return np.interp(targets, self.mean_knots, self.means)
+
+    def draw(self, targets: Array, choice: Array, rank: Array, scale: float = 1.0) -> Array:
+        """Return a reading for each target from two uniform draws, with `scale` times the error."""
         position = np.interp(targets, self.knots, np.arange(len(self.knots)))
         below = np.minimum(position.astype(np.intp), len(self.knots) - 2)
         weight = position - below
@@ -35,7 +38,7 @@ class SmoothFit(NamedTuple):
         # An error measured at one of the two nearest levels, the nearer more often.
         level = np.clip(below - (choice >= weight), 0, len(self.knots) - 3)
         residual = _pick(self.residuals, self.starts, level, rank)
-        return np.interp(targets, self.mean_knots, self.means) + spread * residual
+        return self.mean(targets) + scale * spread * residual
 
 
 class StepFit(NamedTuple):
@@ -45,8 +48,12 @@ class StepFit(NamedTuple):
     starts: Array
     readings: Array
 
-    def draw(self, targets: Array, choice: Array, rank: Array) -> Array:
-        return _pick(self.readings, self.starts, np.searchsorted(self.edges, targets), rank)
+    def mean(self, targets: Array) -> Array:
+        return _average(self.readings, self.starts)[np.searchsorted(self.edges, targets)]
+
+    def draw(self, targets: Array, choice: Array, rank: Array, scale: float = 1.0) -> Array:
+        readings = _pick(self.readings, self.starts, np.searchsorted(self.edges, targets), rank)
+        return readings + (scale - 1) * (readings - self.mean(targets))
 
 
 Fit = SmoothFit | StepFit

@@ -9,89 +9,127 @@ from numpy.typing import ArrayLike
 
 from memsolve import _checks
 from memsolve._checks import Array
+from memsolve._display import Summarised
+from memsolve._units import duration, warn
 from memsolve.crossbar._devices.base import Written
-from memsolve.crossbar._devices.built_in import UniformlyAgeingDevice, between_times, warn_beyond
-from memsolve.crossbar._devices.fits import Fit, fit_readings
+from memsolve.crossbar._devices.built_in import UniformlyAgeingDevice, warn_beyond
+from memsolve.crossbar._devices.empirical import FEWEST_POINTS, EmpiricalModel, shared_model
+from memsolve.crossbar._devices.screening import FAILURES, Kind
+from memsolve.crossbar._devices.tables import checked_columns, describe_dropped, read_table
+from memsolve.crossbar._devices.validation import HeldOut, cross_validate
 from memsolve.crossbar._noise import Channel, Draws
 
-_FEWEST_POINTS, _FEWEST_AT_A_TIME = 50, 20
-#: A second sample of the same experiment may reach this share of the range beyond the first.
-_RANGE_SLACK = 0.01
+_TABLE = ("targets", "readings", "times", "robust", "dropped")
+_LEAST_GAIN, _MOST_GAIN = 0.1, 5
 
 
 @dataclass(frozen=True, kw_only=True, eq=False, repr=False)
-class MeasuredDevice(UniformlyAgeingDevice, kind="measured"):
-    """A device that resamples measured errors. `fit_device` makes one."""
+class MeasuredDevice(Summarised, UniformlyAgeingDevice, kind="measured"):
+    """A device that resamples measured errors. `fit_device` makes one; `print` reports on it."""
 
     targets: Array = field(repr=False)
     readings: Array = field(repr=False)
     times: Array | None = field(default=None, repr=False)
+    programming_scale: float = 1.0
+    #: Whether failed cells and rare targets are set apart. Files without this key did not.
+    robust: bool = False
+    #: The rows that `fit_device` dropped, by reason.
+    dropped: dict[str, int] = field(default_factory=dict)
 
     _has_gain_error = True
 
     def __post_init__(self) -> None:
         super().__post_init__()
-        columns = checked_measurements(self.targets, self.readings, self.times)
+        self._check(_checks.number, "programming_scale", high=100)
+        self._check(_checks.flag, "robust")
+        dropped = {str(why): _checks.integer("dropped", n, 0) for why, n in self.dropped.items()}
+        object.__setattr__(self, "dropped", dropped)
+        columns = checked_columns(self.targets, self.readings, self.times)
         targets = columns[0]
-        if targets.size < _FEWEST_POINTS:
+        if targets.size < FEWEST_POINTS:
             raise ValueError(
-                f"too few points: a fit needs at least {_FEWEST_POINTS}, not {targets.size}"
+                f"too few points: a fit needs at least {FEWEST_POINTS}, not {targets.size}"
+                + f", having dropped {describe_dropped(dropped)}" * bool(dropped)
             )
         if targets.min() == targets.max():
             raise ValueError(f"targets must cover a range, but all are {targets.min():g} µS")
         order = np.argsort(targets, kind="stable")
-        for name, values in zip(("targets", "readings", "times"), columns, strict=False):
-            ordered = values[order]
-            ordered.flags.writeable = False
-            object.__setattr__(self, name, ordered)
-        if not (self._gain > 0 and self.readings.max() > 0 and np.ptp(self.readings)):
-            raise ValueError("readings do not rise with their targets; are the two paired up?")
+        for name, values in zip(_TABLE, columns, strict=False):
+            if values is not None:
+                ordered = values[order]
+                ordered.flags.writeable = False
+                object.__setattr__(self, name, ordered)
+        model = self._model
+        if not (model.gain > 0 and model.readings.max() > 0 and np.ptp(model.readings)):
+            raise ValueError(
+                "readings do not rise with their targets; are the two paired up, and in one unit?"
+            )
 
     def __repr__(self) -> str:
-        span = f"{self.targets[0]:.4g} to {self.targets[-1]:.4g} µS"
+        # One line, since memories quote their device.
+        span = f"{self.min_conductance:.4g} to {self.max_conductance:.4g} µS"
         if self.times is not None:
             span += f", {self.times.min():.3g} to {self.times.max():.3g} s"
-        return f"<device fitted to {len(self.targets):,} readings, {span}>"
+        return (
+            f"<device fitted to {len(self.targets):,} readings, {', '.join([span, *self._added])}>"
+        )
 
+    __str__ = Summarised.__repr__
     __eq__ = object.__eq__
     __hash__ = object.__hash__
 
     @property
     def min_conductance(self) -> float:  # type: ignore[override]
         """The lowest target that was measured, in µS."""
-        return float(self.targets[0])
+        return self._model.low
 
     @property
     def max_conductance(self) -> float:  # type: ignore[override]
-        """The highest target that was measured, in µS."""
-        return float(self.targets[-1])
+        """The highest target that was measured, in µS, but for any rare ones far above the rest."""
+        return self._model.high
 
     @cached_property
-    def _moments(self) -> tuple[Array, list[Array]]:
-        times = np.zeros(len(self.targets)) if self.times is None else self.times
-        ages, groups = group_times(times)
-        for age, group in zip(ages, groups, strict=True):
-            if not np.ptp(self.targets[group]):
-                raise ValueError(
-                    f"targets must cover a range at each time, but at {age:g} s do not"
-                )
-        return ages, groups
+    def _model(self) -> EmpiricalModel:
+        return shared_model(self.targets, self.readings, self.times, robust=self.robust)
 
     @cached_property
-    def _fits(self) -> list[Fit]:
-        is_timed = self.times is not None
-        ends = self._target_range() if is_timed else (self.targets[0], self.targets[-1])
-        return [
-            fit_readings(self.targets[group], self.readings[group], ends, ranked=is_timed)
-            for group in self._moments[1]
-        ]
+    def _held_out(self) -> HeldOut | None:
+        return cross_validate(self._model)
 
-    @cached_property
-    def _gain(self) -> float:
-        """The least-squares slope of the earliest readings against their targets."""
-        first = self._moments[1][0]
-        centred = self.targets[first] - self.targets[first].mean()
-        return float(np.sum(centred * self.readings[first]) / np.sum(centred**2))
+    @property
+    def _added(self) -> list[str]:
+        return self._changed_settings(ignored=_TABLE)
+
+    def _summary(self) -> tuple[str, dict[str, str]]:
+        model = self._model
+        rows = {"used": f"{len(model.targets):,} readings of working cells"}
+        if model.is_timed:
+            ages = [duration(age) for age in model.ages]
+            ages = ages if len(ages) <= 6 else [*ages[:2], "...", ages[-1]]
+            rows["used"] += f", after {', '.join(ages)}"
+        rows["range"] = (
+            f"{model.low:.3g} to {model.high:.3g} µS, read with a gain of {model.gain:.2f}"
+        )
+        rows["dropped"] = describe_dropped(self.dropped) or "no rows"
+        if len(rare := self.targets[model.kinds == Kind.RARE_TARGET]):
+            rows["left out"] = f"rare targets: {_count(rare, len(self.targets))}"
+        failed = [self._describe_failed(kind) for kind in FAILURES if kind in model.kinds]
+        rows["failed"] = "; ".join(failed) or "no shorts, opens or stuck cells found"
+        if held := self._held_out:
+            rows["held out"] = (
+                f"mean missed by {held.mean_miss:.2f} s.d., and s.d. by {held.spread_miss:.1%} "
+                f"(the two halves differ by {held.sampling_miss:.1%})"
+            )
+            rows["coverage"] = f"{held.coverage:.1%} of held-out readings in their 90% interval"
+        else:
+            rows["held out"] = "too few readings at each time to hold any out"
+        if self._added:
+            rows["added"] = ", ".join(self._added)
+        return f"Device fitted to {len(self.targets):,} readings", rows
+
+    def _describe_failed(self, kind: Kind) -> str:
+        name = "stuck cells" if kind == Kind.STUCK else f"{kind.name.lower()}s"
+        return f"{name}: {_count(self.readings[self._model.kinds == kind], len(self.readings))}"
 
     def _write(self, targets: Array, draws: Draws) -> Written:
         return Written(self._relax(targets, targets, 0.0, draws))
@@ -101,100 +139,82 @@ class MeasuredDevice(UniformlyAgeingDevice, kind="measured"):
         return self.times is not None
 
     def _relax(self, conductance: Array, targets: Array, age: float, draws: Draws) -> Array:
-        # A device draws the same rank among the measured errors at every time.
-        before, weight = between_times(self._moments[0], age)
-        arguments = targets, draws.uniform(Channel.LEVEL), draws.uniform(Channel.WRITE)
-        readings = self._fits[before].draw(*arguments)
-        if weight:
-            readings += weight * (self._fits[before + 1].draw(*arguments) - readings)
-        return np.maximum(readings, 0).astype(np.float32)
+        lots = draws.uniform(Channel.LEVEL), draws.uniform(Channel.WRITE)
+        return self._model.draw(targets, age, *lots, self.programming_scale).astype(np.float32)
+
+    def _stuck(self, targets: Array, draws: Draws) -> tuple[Array, Array]:
+        found = [super()._stuck(targets, draws)]
+        if self._model.failures:
+            # From the top of the lots, as the shares that the user adds take the bottom.
+            lots = 1 - draws.uniform(Channel.STUCK)
+            for failures in self._model.failures:
+                failed, states, chances = failures.draw(targets, lots)
+                found.append((failed, states))
+                lots -= chances
+        stuck, states = map(np.concatenate, zip(*found, strict=True))
+        return stuck, states
 
     def _check_age(self, age: float) -> None:
         assert self.times is not None
         warn_beyond(self.times.max(), age, "this device was last measured")
 
+    def _check_units(self) -> None:
+        """`fit_device` has looked at the table's unit, and may have been told it."""
+
     def _nominal_gain(self) -> float:
-        return self._gain
+        return self._model.gain
 
     def _target_range(self) -> tuple[float, float]:
-        targets = self.targets if self.times is None else np.unique(self.targets)
-        span = targets[-1] - targets[0]
-        slack = np.full(2, _RANGE_SLACK * span)
-        if self.times is not None and len(targets) > _FEWEST_POINTS:
-            # First reads often stand in for targets, and thin out towards the ends.
-            tails = np.array([targets[10] - targets[0], targets[-1] - targets[-11]])
-            slack = np.clip(5 * tails, slack, span / 4)
-        return max(targets[0] - slack[0], 0.0), targets[-1] + slack[1]
+        return self._model.accepted_range
 
     def _extreme_states(self) -> tuple[float, float]:
-        return max(float(self.readings.min()), 0.0), float(self.readings.max())
+        readings = self._model.readings
+        return max(float(readings.min()), 0.0), float(readings.max())
 
 
-def checked_measurements(targets: Any, readings: Any, times: Any) -> list[Array]:
-    """Return the targets, the readings and any times as flat arrays of one length."""
-    columns = [_checks.real_array("targets", targets), _checks.real_array("readings", readings)]
-    shapes = [column.shape for column in columns]
-    if times is not None:
-        columns.append(_checks.real_array("times", times))
-        try:
-            columns = [np.broadcast_to(column, shapes[1]) for column in columns]
-        except ValueError:
-            raise ValueError(
-                f"targets of shape {shapes[0]} and times of shape {columns[2].shape} must both "
-                f"broadcast to the shape of the readings, {shapes[1]}"
-            ) from None
-        if (earliest := columns[2].min(initial=0)) < 0:
-            raise ValueError(f"times count from programming, so are not negative like {earliest:g}")
-    elif shapes[0] != shapes[1]:
-        raise ValueError(
-            f"targets and readings must have one shape, not {shapes[0]} and {shapes[1]}"
-        )
-    if (lowest := columns[0].min(initial=0)) < 0:
-        raise ValueError(f"targets are conductances, so not negative like {lowest:g}")
-    return [column.ravel() for column in columns]
-
-
-def group_times(times: Array) -> tuple[Array, list[Array]]:
-    """Return the median time and the indices of each group of readings taken at about one time."""
-    distinct, counts = np.unique(times, return_counts=True)
-    are_exact = counts.min() >= _FEWEST_POINTS
-    openings, size, left = [distinct[0]], 0, len(times)
-    for index, (time, count) in enumerate(zip(distinct.tolist(), counts.tolist(), strict=True)):
-        if min(size, left) >= _FEWEST_AT_A_TIME:
-            follows_a_gap = are_exact or time > 1.5 * distinct[index - 1]
-            is_full = time > 2 * openings[-1] and min(size, left) >= 10 * _FEWEST_AT_A_TIME
-            if follows_a_gap or is_full:
-                openings.append(time)
-                size = 0
-        size, left = size + count, left - count
-    labels = np.searchsorted(openings, times, "right") - 1
-    groups = [np.flatnonzero(labels == label) for label in range(len(openings))]
-    return np.array([np.median(times[group]) for group in groups]), groups
+def _count(conductances: Array, total: int) -> str:
+    span = " to ".join(dict.fromkeys(f"{g:.4g}" for g in (conductances.min(), conductances.max())))
+    return f"{len(conductances):,} ({100 * len(conductances) / total:.2g}%), at {span} µS"
 
 
 def fit_device(
-    targets: ArrayLike, readings: ArrayLike, times: ArrayLike | None = None, **effects: Any
+    targets: ArrayLike,
+    readings: ArrayLike | None = None,
+    times: ArrayLike | None = None,
+    *,
+    unit: str | None = None,
+    **effects: Any,
 ) -> MeasuredDevice:
-    """Make a device from pairs of target and read-back conductance, both in µS.
+    """Make a device from target and read-back conductances. Print it to see how good the fit is.
 
     The device keeps the mean and the spread of the readings at each level, and resamples their
     errors, so it has their tails too. If the readings fall into separate states, so does the
-    device. A crossbar measures the overall gain from reads and corrects it; entries too small
-    for the lowest measured target are programmed to that target.
+    device. Shorts, opens and stuck cells are set apart, and occur as often as they were measured.
+    Rows with a gap or an instrument's code are dropped with a warning. A few targets far above
+    the others do not count towards the range.
+
+    A crossbar measures the overall gain from reads and corrects it; entries too small for the
+    lowest measured target are programmed to that target.
 
     Parameters
     ----------
     targets, readings : array_like
-        At least 50 pairs, of one shape.
+        At least 50 pairs, as arrays or pandas columns. If `readings` is a table, there may be one
+        target for each column, or else each row. A DataFrame with the targets as its column
+        headings may be given alone.
     times : array_like, optional
-        Seconds from programming to each reading. The device then ages as the readings do, and
-        is interpolated in log time between them. Each device keeps its rank among the errors.
-        Before the first time and after the last it stays as it is then; after the last, it
-        warns. With `times`, they and `targets` need only broadcast to the shape of `readings`.
-        Without, all of the error is fixed at programming.
+        From programming to each reading, column or row, as seconds or time deltas. The device
+        then ages as the readings do, and is interpolated in log time between them. Each device
+        keeps its rank among the errors. Before the first time and after the last it stays as it
+        is then; after the last, it warns. Without `times`, all error is fixed at programming.
+    unit : {"S", "mS", "uS", "µS", "nS", "ohm"}, optional
+        That of both targets and readings; the device is always in µS. By default they are taken
+        as µS, with a warning if they look like another unit.
     **effects
+        `programming_scale` multiplies the working cells' errors about their mean, at all times.
         `read_noise`, `drift_exponent`, `drift_spread`, `drift_onset`, `stuck_at_set` and
-        `stuck_at_reset`, as in `PCMDevice`. They come on top of what was measured, so they are off.
+        `stuck_at_reset` are as in `PCMDevice`. They come on top of what was measured, so they are
+        off. `dataclasses.replace` changes any of them later.
 
     Returns
     -------
@@ -203,9 +223,21 @@ def fit_device(
     Examples
     --------
     >>> rng = np.random.default_rng(0)
-    >>> targets = rng.uniform(0, 40, 5000)
-    >>> device = fit_device(targets, 0.5 * targets * rng.lognormal(0, 0.1, 5000))
+    >>> targets = rng.uniform(0, 40e-6, 5000)
+    >>> device = fit_device(targets, 0.5 * targets * rng.lognormal(0, 0.1, 5000), unit="S")
     >>> round(device.sample(np.full(1000, 20.0), rng=0).mean())
     10
     """
-    return MeasuredDevice(targets=targets, readings=readings, times=times, **effects)  # type: ignore[arg-type]
+    table = read_table(targets, readings, times, unit)
+    device = MeasuredDevice(**table._asdict(), robust=True, **effects)
+    if not _LEAST_GAIN < (gain := device._model.gain) < _MOST_GAIN:
+        warn(
+            f"readings rise by {gain:.2g} µS for each µS of their targets. Are the two in one "
+            "unit, and paired up? A square table is taken to have a target for each column"
+        )
+    if Kind.SHORT in device._model.kinds:
+        warn(
+            f"found {device._describe_failed(Kind.SHORT)}. The device has shorts as often, which "
+            "may set the error of its products. Remove those rows if your chip would map them out"
+        )
+    return device

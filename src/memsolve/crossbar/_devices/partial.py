@@ -21,8 +21,6 @@ class PartialDevice(Device):
         self._whole, self._effects = device, frozenset(effects)
         self.max_conductance, self.min_conductance = device.max_conductance, device._floor()
         self.drift_onset = device.drift_onset
-        if "stuck devices" in effects:
-            self.stuck_at_set, self.stuck_at_reset = device.stuck_at_set, device.stuck_at_reset
         self._has_gain_error = device._has_gain_error
 
     def __repr__(self) -> str:
@@ -39,6 +37,14 @@ class PartialDevice(Device):
         if "programming" in self._effects:
             return Written(self._whole._write(targets, draws).conductance)
         return Written(self._flawless(targets))
+
+    def _stuck(self, targets: Array, draws: Draws) -> tuple[Array, Array]:
+        if "stuck devices" in self._effects:
+            return self._whole._stuck(targets, draws)
+        return super()._stuck(targets, draws)
+
+    def _check_units(self) -> None:
+        """The whole device has been checked."""
 
     @property
     def _has_own_law(self) -> bool:
@@ -78,5 +84,7 @@ class PartialDevice(Device):
     def _extreme_states(self) -> tuple[float, float]:
         return self._whole._extreme_states()
 
-    def _stuck_states(self) -> tuple[float, float]:
-        return self._whole._stuck_states()
+
+def without_stuck(device: Device) -> Device:
+    """Return the working devices alone, with no shorts, opens or stuck cells among them."""
+    return PartialDevice(device, {"programming", "read noise", "drift", "floor"})

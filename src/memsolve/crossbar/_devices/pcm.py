@@ -10,12 +10,15 @@ from numpy.polynomial import Polynomial
 
 from memsolve import _checks
 from memsolve._checks import Array
+from memsolve._units import Quantity
 from memsolve.crossbar._devices.base import VERIFY_VOLTAGE, ReadCurve, Written
 from memsolve.crossbar._devices.built_in import UniformlyAgeingDevice
 from memsolve.crossbar._kernels.pulses import PulseModel, program_and_verify
 from memsolve.crossbar._noise import Draws
 
 _MAX_CURRENT = 500.0  # µA
+_CURRENT = Quantity("µA", 0.05, 20, _MAX_CURRENT)
+_READ_VOLTAGE = Quantity("V", 1e-3, 0.2, 10)
 
 
 @dataclass(frozen=True, kw_only=True, repr=False)
@@ -77,6 +80,8 @@ class PCMDevice(UniformlyAgeingDevice, kind="pcm"):
     drift_exponent: float = 0.05
     drift_spread: float = 0.008
 
+    _conductance_settings = ("reset_conductance", "verify_margin")
+
     def __post_init__(self) -> None:
         super().__post_init__()
         self._check(_checks.positive, "max_conductance", "verify_margin")
@@ -125,6 +130,12 @@ class PCMDevice(UniformlyAgeingDevice, kind="pcm"):
             "drift_spread": 0,
         }
         return cls(**off | effects)
+
+    def _check_units(self) -> None:
+        super()._check_units()
+        _CURRENT.check("current_spread", self.current_spread)
+        _CURRENT.check("current_step", self.current_step)
+        _READ_VOLTAGE.check("the top of read_window", self.read_window[1])
 
     def _write(self, targets: Array, draws: Draws) -> Written:
         reset, full = self._extreme_states()
