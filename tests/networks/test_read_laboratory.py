@@ -345,3 +345,62 @@ def test_random_layouts(tmp_path_factory, genes, samples, whole, extras, title, 
         if not doubts:
             return assert_holds(frame, expected)
     assert re.search("(genes_in|header_line|ignore|keep|names|decimal)=", outcome)
+
+
+@pytest.mark.parametrize(
+    ("headings", "wanted"),
+    [
+        ("est_counts,tpm", "tpm"),  # kallisto
+        ("NumReads,TPM", "TPM"),  # Salmon
+        ("expected_count,TPM,FPKM", "FPKM"),  # RSEM
+        ("unstranded,stranded_first,stranded_second", "unstranded"),  # STAR
+        ("read_count,reads_per_million_miRNA_mapped", "read_count"),
+        ("S1_count,S2_count,S1_fpkm,S2_fpkm", "S1_fpkm,S2_fpkm"),
+        ("S1,S2,S1.TPM,S2.TPM", "S1,S2"),
+        ("S1_raw,S2_raw,S1_norm,S2_norm", "S1_norm,S2_norm"),
+        ("S1_TPM,S2_TPM,S3_counts", "S1_TPM,S2_TPM"),
+    ],
+)
+@pytest.mark.parametrize("turn", [lambda frame: frame, flipped], ids=["rows", "columns"])
+def test_measures_do_not_pass_for_samples(read, headings, wanted, turn):
+    headings, wanted = headings.split(","), wanted.split(",")
+    frame = table(samples=headings).astype({headings[0]: int})
+    with pytest.warns(UserWarning, match=f"'{headings[0]}'.*different measures.*ignore="):
+        assert_holds(read(turn(frame).to_csv()), frame)
+    others = [heading for heading in headings if heading not in wanted]
+    assert_holds(read(turn(frame).to_csv(), ignore=others), frame[wanted])
+    assert_holds(read(turn(frame).to_csv(), ignore=[]), frame)
+
+
+@pytest.mark.parametrize("names", ["A1_TPM,B1_TPM", "TPM1_KO,TPM2_KO,WT", "Norm_1,CT_1,Tumour_1"])
+def test_samples_in_one_measure_need_no_warning(read, names):
+    frame = table(samples=names.split(","))
+    assert_holds(read(frame.to_csv()), frame)
+
+
+@pytest.mark.parametrize("symbols", [HUMAN, MOUSE, ["DDR1", "DDR1", "RFC2", "AB000409", "PAX8"]])
+@pytest.mark.parametrize(
+    ("first", "probe", "second"),
+    [
+        ("ID_REF", "20{}_s_at", "IDENTIFIER"),
+        ("ID_REF", "789250{}", "IDENTIFIER"),
+        ("ID", "A_23_P1000{}", "Gene"),
+        ("Probe Set ID", "ILMN_165100{}", "ILMN_Gene"),
+        ("Name", "ENSG0000014151{}", "Description"),
+    ],
+)
+def test_symbols_are_preferred_under_any_heading(read, first, probe, second, symbols):
+    frame, probes = table(symbols, corner=second), [probe.format(k) for k in range(5)]
+    text = frame.reset_index().set_index(pd.Index(probes, name=first)).to_csv()
+    assert_holds(read(text), frame)
+    assert list(read(text, names=first)) == probes
+    if not probes[0].isdecimal():
+        assert list(read(text, genes=probes)) == probes
+
+
+def test_neither_categories_nor_the_genes_knocked_out_replace_identifiers(read):
+    probes = [f"20{k}_at" for k in range(10)]
+    frame = table(probes, corner="ID_REF")
+    assert_holds(read(frame.assign(Call=["UP", "DOWN"] * 5).to_csv()), frame)
+    frame = table(MOUSE, [f"GSM1000{k}" for k in range(5)])
+    assert_holds(read(flipped(frame, "ID").assign(Knockout=HUMAN).to_csv()), frame)

@@ -2,6 +2,7 @@
 
 import re
 import statistics
+from collections.abc import Iterator
 from typing import NamedTuple
 
 from memsolve.networks._messages import listing
@@ -201,6 +202,8 @@ def _name_rows(
     if not usable:
         return -1, list(map(str, range(count)))
     chosen = max(usable, key=preference)
+    if reading.names is None:
+        chosen = next(_symbol_columns(chosen, headings, others, reading), chosen)
     reading.names = headings[chosen]
     # Tables leave out the symbol of some genes, and give only their identifier.
     substitutes = [others[i] for i in identifiers if headings[i] or not others[i][-1].isdecimal()]
@@ -212,3 +215,26 @@ def _name_rows(
             is_fly_gene = name in ("na", "nan") and other.startswith("FBgn")
             names[position] = name if is_fly_gene or (name.isalpha() and not other) else other
     return chosen, names
+
+
+def _symbol_columns(
+    chosen: int, headings: list[str], others: dict[int, list[str]], reading: Reading
+) -> Iterator[int]:
+    """Yield the columns that hold symbols under any heading, if `chosen` only numbers the genes."""
+    numbers = others[chosen]
+    are_genes = role(headings[chosen]) == "gene" or words.mostly(words.GENE_ACCESSION, numbers)
+    if not words.mostly(words.SERIAL_NUMBER, numbers) or role(headings[chosen]) == "sample":
+        return
+    for column, cells in others.items():
+        heading, names = headings[column], [cell for cell in cells if cell not in NO_NAME]
+        may_name = role(heading) in ("", "id") or heading.lower() == "description"
+        # Several probes may share a gene, but a few words throughout are categories.
+        is_varied = len(set(names)) > max(1, len(cells) / 4)
+        if (
+            (role(heading) == "gene" or (are_genes and may_name))
+            and is_varied
+            and words.mostly(words.SYMBOL, names)
+            and heading not in (reading.ignore or ())
+            and (reading.genes is None or not set(reading.genes).isdisjoint(names))
+        ):
+            yield column

@@ -8,6 +8,7 @@ import numpy as np
 
 from memsolve.networks._messages import listing
 from memsolve.networks._reader import words
+from memsolve.networks._reader.measures import warn_of_mixed_measures
 from memsolve.networks._reader.reading import Reading
 
 _NO_GENES = (*words.IDENTIFIERS, "annotation", "position", "trait", "total", "hash")
@@ -90,8 +91,11 @@ def _raise_doubts(
     are_columns = are_genes == (reading.genes_in == "columns")
     unnumbered = {line for line, name in enumerate(names) if not _DIGIT.search(name)}
     few, has_capitals = max(1, 0.1 * len(names)), words.mostly(re.compile("[^a-z]+"), names)
+    measures = [] if are_genes else warn_of_mixed_measures(names, reading)
     for line in sorted({0, *unnumbered}):
         name, role = names[line], words.role(names[line])
+        if name in measures:
+            continue
         is_word, at_end = line in unnumbered, line < 3 or line >= len(names) - 3
         if role not in ("", "sample") and is_word and not are_genes:
             reading.doubt(name, "may be no sample", refuse=are_columns and role == "trait")

@@ -53,7 +53,7 @@ IDENTIFIERS = ("gene", "sample", "id")
 
 GENE_ACCESSION = re.compile(
     r"ENS[A-Z]*[GT]\d{6,}.*|.+_at|ILMN_\d+|[NX][MR]_\d+.*|FBgn\d+|WBGene\d+|AT[1-5]G\d{5}"
-    r"|[\w?.-]+\|\d+"
+    r"|[\w?.-]+\|\d+|A_\d\d_P\d+"
 )
 SAMPLE_ACCESSION = re.compile(
     r"(TCGA|GTEX|TARGET)[-._]\w+[-._].+|(GSM|[SED]R[RSX]|SAM[NED]A?|ACH-)\d{3,}.*"
@@ -74,6 +74,9 @@ KNOWN_GENE = re.compile(
     r"|gene[ ._-]?(\d+|[a-z])"
 )
 SYMBOL_SHAPE = re.compile(r"[A-Z]{2}[A-Z\d-]*|[A-Z][a-z]+\d[a-z\d]*|[A-Z][a-z]{2}")
+#: Probes and database records are numbered with more digits than symbols are.
+SERIAL_NUMBER = re.compile(r".*\d{4}.*|\d+|.+_at")
+SYMBOL = re.compile(rf"(?!.*\d{{4}})({SYMBOL_SHAPE.pattern}|[A-Z][a-z]{{3,4}}|[A-Z]\d[A-Z\d]+)")
 
 
 def is_number(cell: str) -> bool:
