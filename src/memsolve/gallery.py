@@ -12,6 +12,7 @@ from memsolve import _checks
 from memsolve._checks import Array, Seed
 
 __all__ = [
+    "ModelOperator",
     "boundary_integral",
     "gaussian_process_kernel",
     "model_covariance",
@@ -138,7 +139,7 @@ def model_covariance(n: int) -> Array:
     return matrix
 
 
-def model_covariance_operator(n: int) -> "_ModelOperator":
+def model_covariance_operator(n: int) -> "ModelOperator":
     """Return `model_covariance` as an operator that multiplies by FFT, in O(n) memory.
 
     Its method ``band(width)`` gives the sparse band, so `solve` takes it with ``band=``.
@@ -151,7 +152,7 @@ def model_covariance_operator(n: int) -> "_ModelOperator":
     >>> A.band(12).nnz
     24844
     """
-    return _ModelOperator(*_model_entries(n))
+    return ModelOperator(*_model_entries(n))
 
 
 def _model_entries(n: int) -> tuple[Array, Array]:
@@ -160,7 +161,9 @@ def _model_entries(n: int) -> tuple[Array, Array]:
     return 1 + np.sqrt(counts), np.r_[0, 1 / counts[:-1]]
 
 
-class _ModelOperator(LinearOperator):
+class ModelOperator(LinearOperator):
+    """What `model_covariance_operator` returns: a diagonal plus a symmetric Toeplitz matrix."""
+
     def __init__(self, diagonal: Array, decay: Array) -> None:
         from scipy import fft
 
@@ -194,5 +197,5 @@ class _ModelOperator(LinearOperator):
         wrapped = fft.irfft(self._spectrum * fft.rfft(vectors, self._length), self._length)
         return (self._diagonal * vectors + wrapped[:, : self.shape[0]]).T
 
-    def _adjoint(self) -> "_ModelOperator":
+    def _adjoint(self) -> "ModelOperator":
         return self

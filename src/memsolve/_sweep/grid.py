@@ -115,7 +115,7 @@ def _bounded_list(name: str, values: Iterable[Any]) -> list[Any]:
 
 @cache
 def _arguments(kind: Any) -> frozenset[str]:
-    return frozenset(inspect.signature(kind.__init__).parameters) - {"self"}
+    return frozenset(inspect.signature(kind).parameters)
 
 
 def _check_array_keys(kind: type, point: Point) -> None:
@@ -139,17 +139,12 @@ def _check_array_keys(kind: type, point: Point) -> None:
 
 
 def _check_call(factory: Factory, point: Point) -> None:
-    # A memory's class has a __new__ that takes anything, which would hide its __init__.
-    is_memory_class = isinstance(factory, type) and issubclass(factory, ComputationalMemory)
-    function = factory.__init__ if is_memory_class else factory  # type: ignore[misc]
     try:
-        signature = inspect.signature(
-            (lambda self: None) if function is object.__init__ else function
-        )
+        signature = inspect.signature(factory)
     except ValueError:  # compiled code need not have one
         return
     try:
-        signature.bind(*[None] * is_memory_class, **point, rng=None)
+        signature.bind(**point, rng=None)
     except TypeError as error:
         arguments = ", ".join(f"{key}=..." for key in [*point, "rng"])
         raise TypeError(f"sweep calls memory({arguments}), which fails: {error}") from None

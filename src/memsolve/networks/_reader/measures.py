@@ -41,7 +41,9 @@ def warn_of_mixed_measures(samples: list[str], reading: Reading) -> list[str]:
 
 def _split(name: str) -> tuple[tuple[str, ...], tuple[str, ...], str | None]:
     """Return the words of a name that tell the sample, those that tell the measure, and a unit."""
-    sample, measure, unit = [], [], None
+    sample: list[str] = []
+    measure: list[str] = []
+    unit = None
     for word in map(str.lower, _WORD.findall(re.sub(r"(?i)(log)(2|10)", r"\1_", name))):
         if match := _UNIT.fullmatch(word):
             unit = match.lastgroup
