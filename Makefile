@@ -24,20 +24,8 @@ docs: .venv-dev/ready
 
 # Optional real data: MATRICES=folder of .mtx, READINGS="pcm.csv rram.csv", GENES=folder of tables.
 bench: .venv-bench/ready
-	.venv-bench/bin/python benchmarks/kernels.py
-	.venv-bench/bin/python benchmarks/solves.py
-	.venv-bench/bin/python benchmarks/wires.py
-	.venv-bench/bin/python benchmarks/peers.py
-	.venv-bench/bin/python benchmarks/sweep.py
-	.venv-bench/bin/python benchmarks/cluster.py
-	.venv-bench/bin/python benchmarks/networks.py $(GENES)
-	.venv-bench/bin/python benchmarks/accuracy.py $(READINGS)
-	.venv-bench/bin/python benchmarks/matrices.py
-	$(if $(MATRICES),.venv-bench/bin/python benchmarks/matrices.py $(MATRICES))
-	.venv-bench/bin/python benchmarks/method.py
-	.venv-bench/bin/python benchmarks/least_squares.py
-	.venv-bench/bin/python benchmarks/limit.py
-	.venv-bench/bin/python benchmarks/cost.py
+	.venv-bench/bin/python benchmarks/run_all.py \
+		--matrices $(MATRICES) --readings $(READINGS) --genes $(GENES)
 
 clean:
 	rm -rf .venv-* build

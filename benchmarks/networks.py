@@ -156,6 +156,8 @@ def main(arguments: list[str] | None = None) -> None:
         time_large_network(options.readout)
     if options.only in (None, "real") and options.folder:
         check_real_tables(options.folder)
+    elif options.only is None:
+        print("skipped real expression tables, without a folder of them (GENES=)")
 
 
 if __name__ == "__main__":
