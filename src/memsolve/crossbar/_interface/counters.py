@@ -32,6 +32,8 @@ class Counters:
         Uses of the DAC and of the ADC.
     clipped_inputs, clipped_outputs : int
         Conversions whose value lay beyond the converter's range.
+    compensation_operations : int
+        About how many multiply-adds the host spent on ``compensate_wires``.
     shift_additions : int
         Of a `BitSlicedMemory`, as are the rest: the wide digital additions that join its digits.
     marginal_digits : int
@@ -55,6 +57,7 @@ class Counters:
     clipped_inputs: int = 0
     clipped_outputs: int = 0
     rmatvecs: int = 0
+    compensation_operations: int = 0
     shift_additions: int = 0
     marginal_digits: int = 0
     corrected_sums: int = 0

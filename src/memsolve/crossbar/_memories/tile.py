@@ -11,7 +11,7 @@ import scipy.sparse as sp
 
 from memsolve import _checks, _units
 from memsolve._checks import Array, Matrix, Seed
-from memsolve._entries import to_csr, with_values
+from memsolve._entries import to_csr
 from memsolve._threads import single_threaded_blas
 from memsolve.crossbar._circuits.array import DeviceArray, program_array
 from memsolve.crossbar._devices.base import Device
@@ -200,13 +200,13 @@ class Tile(AnalogArray, kind="tile"):
         # Nothing is assigned until all is built, so that an interrupt keeps the old matrix.
         _require_one_tile(matrix.shape)
         device, layout, stream = self._device, self._layout, self._copy_stream()
-        peak, report = self._peak(matrix), None
+        peak, report, operations = self._peak(matrix), None, 0
         levels = wanted = (matrix.toarray() if sp.issparse(matrix) else matrix) / peak
         with single_threaded_blas():
             if self._settings.compensate_wires:
                 wires = self._settings.wire_resistance, self._settings.wire_tolerance
-                levels, report = compensate(wanted, device, layout, *wires)
-            everywhere = with_values(to_csr(np.ones(matrix.shape, bool)), levels.ravel())
+                levels, report, operations = compensate(wanted, device, layout, *wires)
+            everywhere = _with_zeros(levels)
             array = program_array(everywhere, 1.0, device, layout, stream)
             largest = layout.span(device) * layout.copies * (report.scale if report else 1.0)
             array = replace(array, unit=peak / largest)
@@ -220,6 +220,7 @@ class Tile(AnalogArray, kind="tile"):
         self._array, self._readout, self._trim, self._stream = array, readout, trim, stream
         self._entries = matrix.nnz if sp.issparse(matrix) else int(np.count_nonzero(matrix))
         self._compensation = report
+        self._tally["compensation_operations"] += operations
         self._count_programming()
 
     def _wire_tolerance(self, array: DeviceArray, levels: Array) -> float:
@@ -299,6 +300,13 @@ class Tile(AnalogArray, kind="tile"):
         self._readout.install(self._trim, _checks.positive("drift", state["trim"]["drift"]))
         self._entries = _checks.integer("entries", state["entries"], 0, rows * columns)
         self._compensation = restore_compensation(state["compensation"])
+
+
+def _with_zeros(values: Array) -> Any:
+    """Return a CSR array that lists every crosspoint."""
+    rows, columns = (np.arange(size, dtype=np.int32) for size in np.add(values.shape, (1, 0)))
+    pattern = np.tile(columns, len(values)), rows * len(columns)
+    return sp.csr_array((values.ravel(), *pattern), shape=values.shape)
 
 
 def _tolerance(value: Any) -> float:

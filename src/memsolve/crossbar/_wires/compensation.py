@@ -23,6 +23,8 @@ _SAMPLES = 2048
 _CLEARLY, _NEGLIGIBLE = 1.02, 1e-3
 #: An aim is given up once its noise alone is this many times the least error so far.
 _HOPELESS = 1.5
+#: Rough multiply-adds for each crosspoint. An exact solve takes its own for each cell of a side.
+_ADJUST_OPERATIONS, _FIT_OPERATIONS, _EXACT_OPERATIONS = 40, 50, 50
 
 
 @dataclass(frozen=True)
@@ -54,14 +56,14 @@ class CompensationReport:
 
 def compensate(
     wanted: Array, device: Device, layout: Layout, ohms: float, tolerance: float | None
-) -> tuple[Array, CompensationReport]:
+) -> tuple[Array, CompensationReport, int]:
     """Return the entries to program in place of `wanted`. Both are shares of the range.
 
-    `tolerance` is the tile's ``wire_tolerance``.
+    `tolerance` is the tile's ``wire_tolerance``. The last result counts the multiply-adds.
     """
     size = float(np.linalg.norm(wanted))
     if not (ohms and size):
-        return wanted, CompensationReport(1.0, 0.0, 0.0, 0.0)
+        return wanted, CompensationReport(1.0, 0.0, 0.0, 0.0), 0
     pair = _Pair(wanted, device, layout, ohms, tolerance)
     effective, _ = pair.solve()
     before = float(np.linalg.norm(effective - wanted)) / size
@@ -81,7 +83,7 @@ def compensate(
                 break
         if best[0] is not wanted:
             break
-    return best
+    return *best, pair.operations
 
 
 def _attempts(pair: "_Pair") -> Iterator[Array]:
@@ -113,6 +115,7 @@ class _Pair:
     def __init__(
         self, wanted: Array, device: Device, layout: Layout, ohms: float, tolerance: float | None
     ) -> None:
+        self.operations = 0
         self._tolerance = math.inf if tolerance is None else tolerance
         self._noise = _pair_noise(wanted, device, layout)
         self._wanted, self._span, self._ohms = wanted, layout.span(device), ohms
@@ -134,6 +137,8 @@ class _Pair:
         if (sneak := quick_sneak(self._ladders, direct, tolerance)) is None:
             plus, minus = (effective_conductance(array, self._ohms) for array in self._arrays)
             sneak = plus - minus - direct
+            self.operations += 2 * _EXACT_OPERATIONS * direct.size * min(direct.shape)
+        self.operations += sum(ladders.operations for ladders in self._ladders)
         return (direct + sneak) / self._span, np.broadcast_to(sneak / self._span, direct.shape)
 
     def adjust(self, sneak: Array) -> float:
@@ -151,6 +156,7 @@ class _Pair:
 
     def error_after_gains(self, effective: Array) -> float:
         """The error that a tile would have with these levels, device noise included."""
+        self.operations += _FIT_OPERATIONS * effective.size
         gains = np.outer(*fit_line_gains(effective, self.scale * self._wanted)) / self.scale
         miss = float(np.linalg.norm(gains * effective - self._wanted))
         return math.hypot(miss, self.noise_at_outputs(gains))
@@ -160,6 +166,7 @@ class _Pair:
 
     def _set(self, levels: Array) -> None:
         self.levels = levels
+        self.operations += _ADJUST_OPERATIONS * levels.size
         self._arrays = [
             self._span * (self._floor + np.maximum(side, 0)) for side in (levels, -levels)
         ]

@@ -40,6 +40,13 @@ class Ladders:
         fill_ladders(self._conductances, ohms * MEGOHMS, self._dividers, self._shares)
         #: The share of each device's ideal current that reaches its converter directly.
         self.attenuation = self._shares[0] * self._shares[1]
+        self._orders = 0
+
+    @property
+    def operations(self) -> int:
+        """The multiply-adds that all its solves have taken."""
+        backwards = self.reversed.operations if "reversed" in vars(self) else 0
+        return (9 + 8 * PROBES * self._orders) * self._conductances.size + backwards
 
     @cached_property
     def reversed(self) -> "Ladders":
@@ -55,6 +62,7 @@ class Ladders:
         circuit = self._conductances, self._ohms * MEGOHMS, self._dividers, self._shares
         inputs = np.ascontiguousarray(inputs, float32)
         orders = add_sneak_currents(*circuit, inputs, smallest, _MOST_ORDERS, currents)
+        self._orders += orders
         return currents if orders < _MOST_ORDERS else None
 
 

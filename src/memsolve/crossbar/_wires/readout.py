@@ -1,6 +1,7 @@
 """Reading a tile: pulse widths in, and currents out through converters of a fixed range."""
 
 from collections import Counter
+from functools import lru_cache
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -19,6 +20,11 @@ _MOST_HALVINGS = 24
 _FEWEST_PROBES, _RANGING_PROBES, _PROBES_AT_ONCE = 16, 4, 256
 #: Later noise must not depend on the converters, so ranging takes a fixed stretch of the stream.
 _RANGING_OPERATIONS = 1024
+
+
+@lru_cache(4)
+def _hadamard(order: int) -> Array:
+    return hadamard(order, np.int8)
 
 
 class Converters(NamedTuple):
@@ -123,7 +129,7 @@ class TileReadout:
         """
         inputs = self.circuit.shape[1]
         count = max(_FEWEST_PROBES, 1 << (inputs - 1).bit_length())
-        patterns = hadamard(count, np.int8)[:, :inputs]
+        patterns = _hadamard(count)[:, :inputs]
         signs = self.random_signs()  # so that no pattern lines up with the matrix
         after_ranging = int(self.registers["position"][0]) + _RANGING_OPERATIONS
         full_scale = self._find_range(largest_crosspoint * inputs)
