@@ -89,7 +89,7 @@ def test_threads_change_no_bit():
 
     def products(threads):
         with thread_limit(threads):
-            memory = TiledMemory(Tile(JoshiDevice(), rng=0), (100, 100)).program(matrix)
+            memory = TiledMemory(Tile(JoshiDevice(), rng=0), (200, 150)).program(matrix)
             memory.wait(1e4)
             memory.calibrate()
             return np.c_[memory @ block, memory.T @ block, memory @ block[:, 0]]

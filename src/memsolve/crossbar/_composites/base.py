@@ -1,5 +1,6 @@
 """Memories made of other memories."""
 
+import math
 from abc import abstractmethod
 from collections.abc import Callable, Iterator, Set
 from itertools import islice
@@ -28,7 +29,9 @@ from memsolve.crossbar._saving.states import SavableMemory, capture, restore
 
 #: Each level seeds its template anew, so the work of a copy doubles with each.
 _DEEPEST = 8
-_PROGRAMMING_WORK = 100_000  # of the smallest part, in device reads
+#: The work for threads in an entry of a part, in device reads. Set-up holds the GIL for a fixed
+#: time in each part, so the size of one part, and not their number, limits the useful threads.
+_ENTRY_WORK = 8
 
 
 class Part(NamedTuple):
@@ -121,8 +124,8 @@ class CompositeMemory(Summarised, SavableMemory):
         def program(index: int) -> None:
             memories[index].program(block_of(index))
 
-        if self._is_thread_safe:
-            run_side_by_side(program, count, _PROGRAMMING_WORK * count)
+        if self._is_thread_safe and count > 1:
+            run_side_by_side(program, count, _ENTRY_WORK * math.prod(block_of(0).shape))
         else:
             for index in range(count):
                 program(index)

@@ -16,13 +16,11 @@ from memsolve.crossbar._circuits.array import DeviceArray, Layout, ProgrammingRe
 from memsolve.crossbar._devices.base import Device
 from memsolve.crossbar._devices.partial import PartialDevice
 from memsolve.crossbar._devices.pcm import PCMDevice
-from memsolve.crossbar._interface.memory import LONGEST_WAIT
 from memsolve.crossbar._noise import NoiseStream
 from memsolve.crossbar._saving.archive import State
 from memsolve.crossbar._saving.states import SavableMemory
 
 MOST_DEVICES = 500_000_000
-_UNIX_TIMES = 1.6e9, 2.2e9  # s, the years 2020 to 2039
 
 
 class AnalogArray(Summarised, SavableMemory):
@@ -180,10 +178,3 @@ def optional(check: Callable[..., Any], name: str, value: Any, *bounds: float) -
         return None if value is None else check(name, value, *bounds)
     except ValueError as error:
         raise ValueError(f"{error}; None switches it off") from None
-
-
-def checked_age(age: Any) -> float:
-    age = _checks.number("age", age, high=LONGEST_WAIT)
-    if _UNIX_TIMES[0] < age < _UNIX_TIMES[1]:
-        _units.warn(f"age={age:.3g} s looks like a Unix time. An age counts from programming")
-    return age

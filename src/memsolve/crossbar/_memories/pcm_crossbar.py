@@ -16,11 +16,11 @@ from memsolve.crossbar._circuits.array import DeviceArray, program_array, relaxe
 from memsolve.crossbar._circuits.calibration import Gains, Monitor
 from memsolve.crossbar._circuits.periphery import Converter
 from memsolve.crossbar._circuits.readouts import READOUTS, Readout
-from memsolve.crossbar._devices.base import Device
+from memsolve.crossbar._devices.base import Device, checked_age
 from memsolve.crossbar._interface.description import Description
 from memsolve.crossbar._interface.parts import is_reading_back
 from memsolve.crossbar._kernels.tiles import READ_CYCLE
-from memsolve.crossbar._memories.analog import MOST_DEVICES, AnalogArray, checked_age, optional
+from memsolve.crossbar._memories.analog import MOST_DEVICES, AnalogArray, optional
 from memsolve.crossbar._noise import NoiseStream
 from memsolve.crossbar._saving.archive import State
 

@@ -14,9 +14,9 @@ from memsolve._checks import Array, Matrix, Seed
 from memsolve._entries import to_csr
 from memsolve._threads import single_threaded_blas
 from memsolve.crossbar._circuits.array import DeviceArray, program_array
-from memsolve.crossbar._devices.base import Device
+from memsolve.crossbar._devices.base import Device, checked_age
 from memsolve.crossbar._interface.description import Description
-from memsolve.crossbar._memories.analog import MOST_DEVICES, AnalogArray, checked_age, optional
+from memsolve.crossbar._memories.analog import MOST_DEVICES, AnalogArray, optional
 from memsolve.crossbar._noise import NoiseStream
 from memsolve.crossbar._saving.archive import State
 from memsolve.crossbar._wires.bank import Bank
@@ -218,7 +218,7 @@ class Tile(AnalogArray, kind="tile"):
             self._tally.update(self._readout.events())
         vars(self).pop("_bank", None)
         self._array, self._readout, self._trim, self._stream = array, readout, trim, stream
-        self._entries = matrix.nnz if sp.issparse(matrix) else int(np.count_nonzero(matrix))
+        self._entries = matrix.nnz if sp.issparse(matrix) else int(np.count_nonzero(matrix != 0))
         self._compensation = report
         self._tally["compensation_operations"] += operations
         self._count_programming()

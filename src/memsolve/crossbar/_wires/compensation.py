@@ -10,9 +10,9 @@ import numpy as np
 from memsolve._checks import Array
 from memsolve.crossbar._circuits.array import Layout
 from memsolve.crossbar._devices.base import Device
+from memsolve.crossbar._kernels.line_gains import fit_line_gains
 from memsolve.crossbar._wires.dissection import effective_conductance
 from memsolve.crossbar._wires.ladders import Ladders, quick_sneak
-from memsolve.crossbar._wires.line_gains import fit_line_gains
 
 _MOST_SOLVES, _MOST_ESTIMATES, _REMEMBERED = 24, 30, 8
 #: No device is taken to be more accurate than this share of its range.

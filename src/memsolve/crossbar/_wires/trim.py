@@ -7,7 +7,7 @@ from typing import TYPE_CHECKING
 import numpy as np
 
 from memsolve._checks import Array
-from memsolve.crossbar._wires.line_gains import fit_line_gains
+from memsolve.crossbar._kernels.line_gains import fit_line_gains
 
 if TYPE_CHECKING:
     from memsolve.crossbar._wires.readout import TileReadout
