@@ -1,4 +1,4 @@
-"""The paper's experiments over ten seeds, and what drift, slices and fitted devices do.
+"""The paper's experiments over ten seeds, and what drift, slices, HERMES and fitted devices give.
 
 python benchmarks/accuracy.py [PCM.csv [RRAM.csv]]
 
@@ -8,6 +8,7 @@ cell, first read, reading and seconds since programming.
 
 import argparse
 import warnings
+from collections import defaultdict
 from functools import partial
 from itertools import product
 
@@ -15,7 +16,15 @@ import numpy as np
 import scipy.sparse as sp
 
 from memsolve import ConvergenceWarning, gallery, solve
-from memsolve.crossbar import JoshiDevice, PCMCrossbar, PCMDevice, SlicedMemory, fit_device
+from memsolve.crossbar import (
+    HermesDevice,
+    JoshiDevice,
+    PCMCrossbar,
+    PCMDevice,
+    SlicedMemory,
+    Tile,
+    fit_device,
+)
 from memsolve.solvers import CG
 
 SEEDS = range(10)
@@ -27,6 +36,7 @@ EFFECTS = {
     "drift": ("drift_exponent", "drift_spread"),
 }
 DAY = 86_400
+SHORT = 5000  # µS
 
 
 def uniform(size: int, seed: int) -> np.ndarray:
@@ -126,6 +136,32 @@ def drift_and_slices() -> None:
         print(f"{design:<22}", *(f"{error:>12.1e}" for error in errors))
 
 
+def hermes() -> None:
+    """A tile of HERMES's devices, beside the weights of few bits to which its makers liken it."""
+    designs = {
+        f"K = {copies}, {when}": partial(
+            Tile, HermesDevice.published(), devices_per_element=copies, age=age
+        )
+        for when, age in (("fresh", 0), ("after an hour", 3600))
+        for copies in (1, 2)
+    }
+    errors = defaultdict(list)
+    for seed in SEEDS:
+        rng = np.random.default_rng(seed)
+        A = rng.uniform(-1, 1, (256, 256)) * (rng.random((256, 256)) > 0.3)
+        X = rng.uniform(-1, 1, (256, 64))
+        for name, design in designs.items():
+            tile = design(rng=seed).program(A)
+            tile.calibrate()
+            errors[name].append(relative_error(tile, A, X))
+        for bits in (3, 4):
+            steps = 2 ** (bits - 1) - 1
+            errors[f"{bits}-bit weights"].append(relative_error(np.rint(steps * A) / steps, A, X))
+    print("product error of a 256 × 256 tile of HermesDevice.published():")
+    for name, values in errors.items():
+        print(f"  {name}: {np.median(values):.1%} ({min(values):.1%} to {max(values):.1%})")
+
+
 def fitted_device(path: str) -> None:
     pairs = np.random.default_rng(0).permutation(np.loadtxt(path, delimiter=",", skiprows=1))
     training, (targets, readings) = pairs[::2].T, pairs[1::2].T
@@ -171,7 +207,28 @@ def relaxing_device(path: str) -> None:
     names = ("s.d. missed by", "mean missed by, in s.d.,", "the halves' own s.d. differ by")
     for name, column in zip(names, misses.T, strict=True):
         print(f"  {name} {column.mean():.1%} ({column.min():.1%} to {column.max():.1%})")
-    print(f"  the s.d. is within 10% in {np.sum(misses[:, 0] <= 0.1)} splits")
+    tables_as_they_come(*table[:, 1:].T)
+
+
+def tables_as_they_come(first: np.ndarray, reading: np.ndarray, time: np.ndarray) -> None:
+    """Spoil the table, give it in other units, and compare the working cells of the fits."""
+    targets = np.tile(np.linspace(1, 40, 5), (50_000, 1))
+
+    def moments(device) -> np.ndarray:
+        drawn = np.array([device.sample(targets, age=age, rng=0) for age in (0.01, 1, 1e5)])
+        working = np.ma.masked_greater(drawn, SHORT / 2)
+        return np.array([working.mean(axis=1), working.std(axis=1)])
+
+    clean = moments(fit_device(first, reading, time))
+    rng = np.random.default_rng(0)
+    print("RRAM with 2% of gaps and 0.03% of shorts, against the clean fit, on average:")
+    for unit, convert in {"uS": np.array, "S": lambda g: g / 1e6, "ohm": lambda g: 1e6 / g}.items():
+        spoilt = np.where(rng.random(len(reading)) < 0.02, np.nan, reading)
+        spoilt[rng.choice(len(reading), round(3e-4 * len(reading)))] = SHORT
+        with warnings.catch_warnings(action="ignore", category=UserWarning):
+            device = fit_device(convert(first), convert(spoilt), time, unit=unit)
+        mean, spread = np.mean(np.abs(moments(device) - clean) / clean[1], axis=(1, 2))
+        print(f"  in {unit}: the mean differs by {mean:.3f} s.d., and the s.d. by {spread:.1%}")
 
 
 def main() -> None:
@@ -183,10 +240,15 @@ def main() -> None:
     scalar_products()
     covariance_experiments()
     drift_and_slices()
-    if paths.pcm:
-        fitted_device(paths.pcm)
-    if paths.rram:
-        relaxing_device(paths.rram)
+    hermes()
+    for name, path, run in (
+        ("PCM", paths.pcm, fitted_device),
+        ("RRAM", paths.rram, relaxing_device),
+    ):
+        if path:
+            run(path)
+        else:
+            print(f"skipped the fit to {name} readings: no file was given")
 
 
 if __name__ == "__main__":

@@ -17,6 +17,7 @@ from memsolve.crossbar import (
     PCMCrossbar,
     PCMDevice,
     SlicedMemory,
+    Tile,
     TiledMemory,
     WanDevice,
     error_budget,
@@ -96,6 +97,24 @@ def test_the_clock_counts_and_the_memory_is_left_alone(wrap):
         dict(error_budget(wrap(chip(PCMDevice(), age=1e6)), A, rng=0))
     )
     assert error_budget(wrap(PCMCrossbar(rng=0)), A, rng=0)["drift"] == 0 < budget["drift"]
+
+
+def test_a_converter_that_clips_shorts_is_not_blamed_for_them():
+    with pytest.warns(UserWarning, match="shorts"):
+        device = fit_device(TARGETS, np.r_[np.full(10, 5000), TARGETS[10:]])
+    budget = error_budget(PCMCrossbar(device, rng=0), A, rng=0)
+    assert budget["stuck devices"] == pytest.approx(budget["all"], rel=0.05)
+    assert budget["converters"] < 0.1 * budget["all"]
+
+
+@pytest.mark.parametrize("setting", ["adc_noise", "adc_nonlinearity"])
+def test_converters_that_err_show_in_their_own_row_alone(setting):
+    device = DatasheetDevice(programming_error=1, read_noise=0.02)
+    plain, erring = (error_budget(Tile(device, **{setting: v}, rng=0), A, rng=0) for v in (0, 3))
+    added = erring["converters"] ** 2 - plain["converters"] ** 2
+    assert added > plain["converters"] ** 2
+    assert erring["all"] ** 2 - plain["all"] ** 2 == pytest.approx(added, rel=0.2)
+    assert all(erring[row] == plain[row] for row in ("programming", "read noise", "wires"))
 
 
 class TooLarge(ComputationalMemory):

@@ -2,12 +2,13 @@
 
 import math
 from collections.abc import Iterator, Mapping
+from typing import Any, Protocol, runtime_checkable
 
 import numpy as np
 from numpy.typing import ArrayLike
 
 from memsolve import _checks
-from memsolve._checks import Array, Seed
+from memsolve._checks import Array, Matrix, Seed
 from memsolve._display import Summarised
 from memsolve._entries import largest_magnitude
 from memsolve._sealed import Sealed
@@ -20,6 +21,16 @@ _VECTORS = 32
 _RESOLUTION = 1e-6
 #: Errors that correlate by more than this are not taken as independent.
 _DEPENDENT = 0.25
+
+
+@runtime_checkable
+class ProgrammedSolver(Protocol):
+    """What a budget needs of a `Solver` or a `LeastSquares`, which lie in a layer above."""
+
+    @property
+    def memory(self) -> ComputationalMemory: ...
+
+    def _stored_matrix(self) -> Matrix: ...
 
 
 class ErrorBudget(Summarised, Sealed, Mapping[str, float]):
@@ -65,7 +76,10 @@ class ErrorBudget(Summarised, Sealed, Mapping[str, float]):
 
 
 def error_budget(
-    memory: ComputationalMemory, matrix: ArrayLike, *, rng: Seed = None
+    memory: ComputationalMemory | ProgrammedSolver,
+    matrix: ArrayLike | None = None,
+    *,
+    rng: Seed = None,
 ) -> ErrorBudget:
     """Measure the error of a memory's products from each effect alone, and from all together.
 
@@ -75,11 +89,13 @@ def error_budget(
 
     Parameters
     ----------
-    memory : ComputationalMemory
+    memory : ComputationalMemory, Solver or LeastSquares
         It is left as it is. Its twins have its age: its ``age=``, or its clock if programmed.
         Of a backend of your own, only the whole error is measured, just after programming.
+        A solver stands for its memory and the matrix as it stored it: scaled, and without the
+        entries that stay digital. That is the error which its solves meet.
     matrix : array_like or sparse matrix
-        Real. It is stored as it is, without the scaling that `solve` applies.
+        Only with a memory. It must be real, and is stored as it is.
     rng : int or numpy.random.Generator, optional
         Seeds the vectors and, together with the memory's own seed, the twins.
 
@@ -98,12 +114,10 @@ def error_budget(
     >>> budget.largest, round(budget["all"], 2)
     ('read noise', 0.05)
     """
-    check_memory(memory)
-    checked, generator = _checks.finite_matrix("matrix", matrix), _checks.generator(rng)
-    if checked.dtype.kind == "c":
-        raise TypeError("a memory stores real matrices, so an error budget needs a real one")
+    generator = _checks.generator(rng)
+    memory, checked = _memory_and_matrix(memory, matrix)
     if not (peak := largest_magnitude(checked)):
-        raise ValueError("matrix is all zeros, so its products have no relative error")
+        raise ValueError("the stored matrix is all zeros, so its products have no relative error")
     template = spawn(memory, int(generator.integers(2**31)))
     inputs = generator.standard_normal((checked.shape[1], _VECTORS))
     exact = checked @ inputs
@@ -130,12 +144,36 @@ def error_budget(
     }
     for effect in set(EFFECTS) - parts.keys():
         parts[effect] = error_with("floor", effect) - floored
+    # A converter that clips a shorted device cancels most of its error, and is not to blame.
+    if _correlation(parts["stuck devices"], parts["converters"]) < -_DEPENDENT:
+        others = set(EFFECTS) - {"stuck devices"}
+        working = error_with(*others)
+        parts["stuck devices"] = whole - working
+        parts["converters"] = working - error_with(*others - {"converters"})
     errors = {effect: _norm(parts[effect]) for effect in EFFECTS}
     # Where ageing enlarges the very error that programming left, the two do not add in squares.
-    shared = float(np.sum(parts["programming"] * parts["drift"]))
-    if shared > _DEPENDENT * errors["programming"] * errors["drift"]:
+    if (correlation := _correlation(parts["programming"], parts["drift"])) > _DEPENDENT:
+        shared = correlation * errors["programming"] * errors["drift"]
         errors["drift"] = math.sqrt(errors["drift"] ** 2 + 2 * shared)
     return ErrorBudget({k: e if e > _RESOLUTION else 0.0 for k, e in errors.items()}, _norm(whole))
+
+
+def _memory_and_matrix(subject: Any, matrix: Any) -> tuple[ComputationalMemory, Matrix]:
+    if isinstance(subject, ProgrammedSolver):
+        if matrix is not None:
+            raise TypeError("a solver knows its matrix, so give no other; a seed goes in rng=")
+        return subject.memory, subject._stored_matrix()
+    memory = check_memory(subject)
+    if matrix is None:
+        raise TypeError("give the matrix to store in this memory, or pass a Solver in its place")
+    checked = _checks.finite_matrix("matrix", matrix)
+    if checked.dtype.kind == "c":
+        raise TypeError("a memory stores real matrices, so an error budget needs a real one")
+    return memory, checked
+
+
+def _correlation(first: Array, second: Array) -> float:
+    return float(np.sum(first * second)) / (_norm(first) * _norm(second) or 1)
 
 
 def _norm(values: Array) -> float:
