@@ -143,9 +143,10 @@ def test_columns_that_do_not_belong_together_are_named():
         lambda values, gaps: np.ma.array(values, mask=gaps),
         lambda values, gaps: pd.Series(values, dtype="Float64").mask(gaps),
         lambda values, gaps: pd.Series(values.astype(str)).mask(gaps, "n/a"),
+        lambda values, gaps: np.where(gaps, "#DIV/0!", values.astype(str)),
         lambda values, gaps: np.where(gaps, None, values).tolist(),
     ],
-    ids=["nan", "masked", "nullable", "text", "none"],
+    ids=["nan", "masked", "nullable", "text", "spreadsheet", "none"],
 )
 def test_rows_with_gaps_are_dropped_and_counted(with_gaps):
     (targets, readings), rows = measurements(), np.arange(3000)

@@ -1,12 +1,12 @@
 """Simulated hardware: memories that store a matrix and multiply it with vectors."""
 
-from memsolve.crossbar._budget import error_budget
+from memsolve.crossbar._budget import ErrorBudget, error_budget
 from memsolve.crossbar._composites.bit_sliced import BitSlicedMemory
 from memsolve.crossbar._composites.sliced import SlicedMemory
 from memsolve.crossbar._composites.tiled import TiledMemory
 from memsolve.crossbar._devices.base import Device
 from memsolve.crossbar._devices.datasheet import DatasheetDevice
-from memsolve.crossbar._devices.measured import fit_device
+from memsolve.crossbar._devices.measured import MeasuredDevice, fit_device
 from memsolve.crossbar._devices.pcm import PCMDevice
 from memsolve.crossbar._devices.published import HermesDevice, JoshiDevice, WanDevice
 from memsolve.crossbar._interface.counters import Counters
@@ -26,11 +26,13 @@ __all__ = [
     "DatasheetDevice",
     "Description",
     "Device",
+    "ErrorBudget",
     "FixedPointMemory",
     "HermesDevice",
     "HostMemory",
     "IdealMemory",
     "JoshiDevice",
+    "MeasuredDevice",
     "MemoryFaultError",
     "PCMCrossbar",
     "PCMDevice",

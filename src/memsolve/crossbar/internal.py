@@ -2,7 +2,6 @@
 
 from memsolve.crossbar._devices.base import Device
 from memsolve.crossbar._devices.empirical import are_working, group_times
-from memsolve.crossbar._devices.measured import MeasuredDevice
 from memsolve.crossbar._devices.partial import without_stuck
 from memsolve.crossbar._devices.tables import read_table, seconds
 from memsolve.crossbar._interface.counters import Counters
@@ -27,7 +26,6 @@ from memsolve.crossbar._saving.states import capture, restore
 __all__ = [
     "Counters",
     "Device",
-    "MeasuredDevice",
     "MemoryFaultError",
     "are_working",
     "capture",

@@ -11,8 +11,8 @@ from scipy.special import erfc
 from memsolve import _checks, _labels
 from memsolve._checks import Array, Seed
 from memsolve._extras import require
-from memsolve.crossbar import Device
-from memsolve.crossbar.internal import MeasuredDevice, read_table
+from memsolve.crossbar import Device, MeasuredDevice
+from memsolve.crossbar.internal import read_table
 from memsolve.plot._axes import axes_or_new
 from memsolve.plot._device_statistics import DEFAULT_AGES, DeviceStatistics, Moments
 from memsolve.plot._fitting import fit_labels, room_of

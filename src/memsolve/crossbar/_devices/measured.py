@@ -25,7 +25,17 @@ _LEAST_GAIN, _MOST_GAIN = 0.1, 5
 
 @dataclass(frozen=True, kw_only=True, eq=False, repr=False)
 class MeasuredDevice(Summarised, UniformlyAgeingDevice, kind="measured"):
-    """A device that resamples measured errors. `fit_device` makes one; `print` reports on it."""
+    """A device that resamples measured errors. Make one with `fit_device`; `print` reports on it.
+
+    Attributes
+    ----------
+    targets, readings, times : numpy.ndarray
+        The rows that were kept, by rising target, in µS and seconds. `times` may be None.
+    dropped : dict of str to int
+        How many rows were dropped, by reason.
+    programming_scale : float
+        Factor on the working cells' errors about their mean.
+    """
 
     targets: Array = field(repr=False)
     readings: Array = field(repr=False)
@@ -33,7 +43,6 @@ class MeasuredDevice(Summarised, UniformlyAgeingDevice, kind="measured"):
     programming_scale: float = 1.0
     #: Whether failed cells and rare targets are set apart. Files without this key did not.
     robust: bool = False
-    #: The rows that `fit_device` dropped, by reason.
     dropped: dict[str, int] = field(default_factory=dict)
 
     _has_gain_error = True
@@ -218,7 +227,7 @@ def fit_device(
 
     Returns
     -------
-    Device
+    MeasuredDevice
 
     Examples
     --------

@@ -128,9 +128,9 @@ def _numbers(name: str, values: Any) -> Array:
         numbers = np.asarray(cells / np.timedelta64(1, "s"))
     elif cells.dtype.kind in "OUSM":
         numbers = np.reshape([_number(name, cell) for cell in cells.flat], cells.shape)
-        # A word such as "n/a" is a gap. Text with digits is a value that we would lose.
+        # A word such as "n/a" or "#DIV/0!" is a gap. Other text with digits is a value.
         for cell in cells[np.isnan(numbers)]:
-            if isinstance(cell, str) and any(map(str.isdigit, cell)):
+            if isinstance(cell, str) and cell != "#DIV/0!" and any(map(str.isdigit, cell)):
                 unit = "Use pandas.to_timedelta" if name == "times" else "Give the unit as unit="
                 raise ValueError(
                     f"{name} must be plain numbers, not text like {str(cell)!r}. {unit}, "
