@@ -20,8 +20,8 @@ from memsolve._sealed import is_ours
 EXTRAS = {"pd": pandas, "pandas": pandas, "nx": networkx, "Client": distributed.Client}
 EXTRAS |= {"Axes": matplotlib.axes.Axes, "Figure": matplotlib.figure.Figure}
 
-NOT_YET_EXPORTED = ["Work", "CompensationReport", "RemotePart"]
-NOT_YET_EXPORTED += ["ProgrammingReport", "Cost", "Baseline", "Verdict"]
+NOT_YET_EXPORTED = ["Work"]
+NOT_YET_EXPORTED += ["Cost", "Baseline", "Verdict"]
 
 
 def exported(module):
