@@ -26,7 +26,12 @@ base = run(100)[1]
 for n in (100_000, 1_000_000):
     print(*run(n), base)
 """
-FIRST_SOLVE = "import memsolve; memsolve.solve(memsolve.gallery.model_covariance(500), [1] * 500)"
+FIRST_SOLVE = """
+from memsolve import gallery, solve
+from memsolve.crossbar import JoshiDevice, Tile, TiledMemory
+solve(gallery.model_covariance(500), [1] * 500, memory={})
+"""
+FIRST_MEMORIES = {"default": "None", "tiles": "TiledMemory(Tile(JoshiDevice()), (256, 256))"}
 
 
 def against_products() -> None:
@@ -66,13 +71,14 @@ def growth() -> None:
 
 
 def start_up() -> None:
-    with tempfile.TemporaryDirectory() as cache:
-        cold, *warm = (run_python(FIRST_SOLVE, NUMBA_CACHE_DIR=cache)[0] for _ in range(4))
     bare = np.median([run_python("import numba, scipy.sparse.linalg")[0] for _ in range(3)])
-    for name, seconds, limit in (("cold", cold, 10), ("warm", np.median(warm), 2)):
+    for name, memory in FIRST_MEMORIES.items():
+        code = FIRST_SOLVE.format(memory)
+        with tempfile.TemporaryDirectory() as cache:
+            cold, *warm = (run_python(code, NUMBA_CACHE_DIR=cache)[0] for _ in range(4))
         print(
-            f"import and first solve, {name} cache: {seconds:.1f} s (≤ {limit}), "
-            f"{seconds / bare:.1f}× the import of Numba and SciPy"
+            f"import and first solve, {name}: {cold:.1f} s with a cold cache, and "
+            f"{np.median(warm):.1f} s with a warm one; Numba and SciPy take {bare:.1f} s"
         )
 
 

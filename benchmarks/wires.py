@@ -1,12 +1,10 @@
-"""The wire model: its agreement with other tools, and its speed beside them.
+"""The wire model: its accuracy and its speed, and what wires do to a tile."""
 
-python benchmarks/wires.py
-
-badcrossbar and CrossSim (as the package `simulator`) are skipped if they cannot be imported.
-"""
-
+import itertools
 import logging
+import subprocess
 import sys
+import tempfile
 import time
 import warnings
 from functools import partial
@@ -15,12 +13,13 @@ from pathlib import Path
 import numpy as np
 from timing import race, report
 
-from memsolve.crossbar import JoshiDevice, Tile, effective_conductance
+from memsolve.crossbar import JoshiDevice, PCMDevice, Tile, effective_conductance
 
 sys.path.insert(0, str(Path(__file__).parents[1] / "tests"))
 from nodal import nodal_conductance
 
 OHMS, SIDE = 0.35, 256
+ROOT = Path(__file__).resolve().parents[1]
 #: The best of SuperLU's options for this matrix.
 TUNED = {"permc_spec": "MMD_AT_PLUS_A", "diag_pivot_thresh": 0, "options": {"SymmetricMode": True}}
 rng = np.random.default_rng(0)
@@ -49,12 +48,8 @@ def against_sparse_lu():
 
 
 def against_badcrossbar():
-    try:
-        with warnings.catch_warnings(record=True):  # its plots need Cairo
-            import badcrossbar
-    except ImportError:
-        print("badcrossbar is not installed")
-        return
+    with warnings.catch_warnings(record=True):  # its plots need Cairo
+        import badcrossbar
     logging.getLogger("badcrossbar").setLevel(logging.WARNING)
     worst = 0.0
     for shape, ohms in (((64, 64), OHMS), ((37, 90), 8.0), ((70, 3), 50.0)):
@@ -65,59 +60,52 @@ def against_badcrossbar():
     print(f"against badcrossbar: no entry differs by more than {worst:.0e} of itself")
 
 
-def products():
-    matrix, vector = rng.normal(size=(SIDE, SIDE)), rng.normal(size=SIDE)
-    tiles = [Tile(JoshiDevice(), wire_resistance=ohms, rng=0) for ohms in (OHMS, 0)]
-    setups = race(*(partial(tile.program, matrix) for tile in tiles), rounds=3)
+def compensation():
+    """The relative error of products with a Gaussian matrix, with the converters off."""
+    generator = np.random.default_rng(0)
+    matrix, inputs = generator.normal(size=(2, SIDE, SIDE))
+    print("Ω     ideal: before gains, with gains, compensated; Joshi: with gains, compensated")
+    for ohms in (OHMS, 2, 8):
+        options = {"wire_resistance": ohms, "dac_bits": None, "adc_bits": None, "rng": 0}
+        tiles = [
+            Tile(device, compensate_wires=on, **options).program(matrix)
+            for device in (PCMDevice.ideal(), JoshiDevice())
+            for on in (False, True)
+        ]
+        errors = [error(tile @ inputs, matrix @ inputs) for tile in tiles]
+        errors.insert(0, tiles[1].compensation.uncompensated_error)
+        print(f"{ohms:<6}", *(f"{value:8.3%}" for value in errors))
 
-    def run(tile):  # long enough to include the updates that drift calls for
-        for _ in range(1000):
-            tile.matvec(vector)
 
-    wired, bare = np.array(race(*(partial(run, tile) for tile in tiles), seconds=0.8)) / 1000
-    report("a product with wires, against one without", wired, bare, "≤ 1.1×")
-    against_crosssim(tiles[0].conductances()[:, 0], vector, wired, setups[0] - setups[1])
-
-
-def against_crosssim(pair, vector, product_time, setup_time):
-    """Its bare circuit solver, on the same two arrays, against our whole product."""
-    try:
-        from simulator import CrossSimParameters
-        from simulator.backend import ComputeBackend
-        from simulator.circuits.array.NonInterleaved_InputSource import (
-            NoninterleavedInputSourceArray,
+def quick_against_exact():
+    """How far the default wires move products, beside the error of the devices themselves."""
+    generator, line = np.random.default_rng(0), np.linspace(0, 1, SIDE)
+    gaussian, inputs = generator.normal(size=(2, SIDE, SIDE))
+    matrices = {"Gaussian": gaussian, "kernel": np.exp(-10 * (line[:, None] - line) ** 2)}
+    options = {"dac_bits": None, "adc_bits": None, "rng": 0}
+    for (name, matrix), ohms in itertools.product(matrices.items(), (OHMS, 2, 8)):
+        quick, exact, bare = (
+            Tile(JoshiDevice(), wire_resistance=resistance, wire_tolerance=tolerance, **options)
+            .program(matrix)
+            .matvec(inputs)
+            for resistance, tolerance in ((ohms, None), (ohms, 0), (0, 0))
         )
-    except ImportError:
-        print("CrossSim is not installed")
-        return
-    ComputeBackend(use_gpu=False)
-    vector = vector / np.abs(vector).max()
-    exact = (effective_conductance(pair[0], OHMS) - effective_conductance(pair[1], OHMS)) @ vector
-    # Ours multiplies in float32, and may leave 1e-4 of error as the devices drift.
-    for accuracy in (1e-4, 1e-6):
-        for threshold in 10.0 ** -np.arange(1, 10, 0.5):
-            parameters = CrossSimParameters()
-            parameters.xbar.device.Rmin, parameters.xbar.device.Rmax = 1e6, 1e12  # 1 is 1 µS
-            parameters.xbar.array.parasitics.Rp_row = OHMS
-            parameters.xbar.array.parasitics.Rp_col = OHMS
-            parameters.simulation.Verr_th_mvm = threshold
-            parameters.simulation.disable_fast_matmul = True  # one vector at a time
-            circuit = NoninterleavedInputSourceArray(parameters)
+        own = error(bare, matrix @ inputs)
+        print(f"{name}, {ohms} Ω: quick wires move {error(quick, exact):.3%}, devices {own:.1%}")
 
-            def theirs(circuit=circuit, pair=np.float32(pair), vector=np.float32(vector)):  # noqa: B008
-                plus, minus = (circuit.iterative_solve(array, vector) for array in pair)
-                return plus - minus
 
-            if (reached := error(theirs(), exact)) <= accuracy:
-                break
-        (seconds,) = race(theirs, rounds=3)
-        label = f"against CrossSim at an error of {reached:.0e}"
-        report(label, product_time, seconds, "", speedup=True)
-        repaid = setup_time / (seconds - product_time)
-        print(f"  our set-up of {setup_time * 1e3:.0f} ms is repaid after {repaid:.0f} products")
+def tile_sizes():
+    with tempfile.TemporaryDirectory() as folder:  # for its plot
+        script = str(ROOT / "examples" / "tile_size.py")
+        subprocess.run([sys.executable, script], cwd=folder, check=True)
 
 
 if __name__ == "__main__":
-    against_badcrossbar()
+    try:
+        against_badcrossbar()
+    except Exception as failure:  # a peer may be missing, or broken in any way
+        print(f"skipped badcrossbar: {failure!r}")
     against_sparse_lu()
-    products()
+    quick_against_exact()
+    compensation()
+    tile_sizes()
