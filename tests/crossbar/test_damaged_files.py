@@ -10,12 +10,20 @@ import zipfile
 import numpy as np
 import pytest
 
-from memsolve.crossbar import FixedPointMemory, PCMCrossbar, SlicedMemory, Tile, TiledMemory
+from memsolve.crossbar import (
+    FixedPointMemory,
+    HostMemory,
+    PCMCrossbar,
+    SlicedMemory,
+    Tile,
+    TiledMemory,
+)
 
 A, V = np.random.default_rng(0).normal(size=(6, 5)), np.linspace(-1, 1, 5)
 MEMORIES = {
     "crossbar": lambda: PCMCrossbar(devices_per_element=1, readout="parallel", rng=0),
     "tile": lambda: Tile(compensate_wires=True, rng=0),
+    "host": lambda: HostMemory("int8"),
     "fixed point": FixedPointMemory,
     "nested": lambda: TiledMemory(SlicedMemory(FixedPointMemory(), 2), (6, 3)),
 }

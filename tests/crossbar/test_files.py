@@ -8,11 +8,13 @@ import pytest
 
 from memsolve.crossbar import (
     HermesDevice,
+    HostMemory,
     IdealMemory,
     JoshiDevice,
     PCMCrossbar,
     PCMDevice,
     SlicedMemory,
+    Tile,
     TiledMemory,
     fit_device,
 )
@@ -85,6 +87,24 @@ def test_version_1_files_still_continue(name, kind):
     expected = json.loads((FIXTURES / "version_1_products.json").read_text())[name]
     # Another processor may round differently; other noise would differ by 1e-2.
     np.testing.assert_allclose(memory @ V, expected, atol=1e-5)
+
+
+@pytest.mark.parametrize(
+    ("name", "kind", "settings"),
+    [
+        ("tile_converters", Tile, "age=3600.0, wire_tolerance=0.001, adc_noise=0.5, adc_nonlin"),
+        ("quick_tiles", TiledMemory, "compensate_wires=True), tile_shape=(8, 5)"),
+        ("host_dense", HostMemory, "int4"),
+        ("host_sparse", TiledMemory, "float16"),
+    ],
+)
+def test_files_with_later_settings_still_continue(name, kind, settings):
+    memory = kind.load(FIXTURES / f"version_1_{name}.npz")
+    assert settings in repr(memory)
+    assert bool(memory.counters.compensation_operations) == ("compensate" in settings)
+    expected = json.loads((FIXTURES / "version_1_later_memory_products.json").read_text())[name]
+    backward = memory.T @ A[:, -1]
+    np.testing.assert_allclose(np.r_[backward, future(memory)], expected, atol=1e-4)
 
 
 @pytest.fixture

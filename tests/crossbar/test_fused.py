@@ -9,6 +9,7 @@ from numpy.testing import assert_allclose, assert_array_equal
 
 from memsolve._threads import thread_limit
 from memsolve.crossbar import BitSlicedMemory, JoshiDevice, SlicedMemory, Tile, TiledMemory
+from memsolve.crossbar.internal import round_inputs
 
 # The positive part makes some reads clip, and the corner of zeros leaves a tile out.
 A = np.random.default_rng(0).normal(1, 1, (70, 50))
@@ -81,6 +82,13 @@ def test_a_copy_shares_nothing_with_its_original(duplicate):
     del memory
     assert_array_equal(life(twin), expected)
     assert all_counters(twin) == counters
+
+
+@pytest.mark.parametrize("nesting", ["tiles", "slices of tiles", "tiles of slices"])
+def test_composites_round_inputs_as_their_parts_would(nesting):
+    part = BitSlicedMemory(Tile(), input_bits=3)
+    rounded = round_inputs(NESTINGS[nesting](part), np.array([[7.0], [2.4], [-0.6]]))
+    assert_array_equal(rounded, [[7], [2], [-1]])
 
 
 def test_threads_change_no_bit():

@@ -105,6 +105,16 @@ def test_compensation_is_as_good_with_quick_wires():
         assert_allclose(*(getattr(tile.compensation, name) for tile in (quick, exact)), atol=3e-3)
 
 
+def test_the_work_of_compensation_is_counted_and_is_more_with_exact_wires():
+    plain, quick, exact = (
+        Tile(JoshiDevice(), compensate_wires=on, wire_tolerance=tolerance, rng=0)
+        .program(matrix("signed"))
+        .counters.compensation_operations
+        for on, tolerance in ((False, None), (True, None), (True, 0))
+    )
+    assert plain == 0 < quick < exact
+
+
 def test_a_file_from_before_the_tolerance_keeps_its_exact_wires(exact_solves):
     tile = Tile.load(Path(__file__).parents[1] / "fixtures" / "version_1_tile.npz")
     tile @ np.ones(5)

@@ -101,8 +101,9 @@ class HostMemory(SavableMemory, kind="host"):
                 values = sp.csr_array((values, *pattern), shape)
                 values.check_format(full_check=True)
             _checks.real_array("values", stored_values(values))
-            memory._values = values.astype(np.float32)
-            memory._units = _checks.real_array("units", state["units"])
+            memory._values = values.astype("f4", casting="equiv")
+            units = state["units"].astype("f8", casting="equiv")
+            memory._units = _checks.real_array("units", units)
             if values.shape != shape or memory._units.shape != shape[:1]:
                 raise ValueError("its arrays do not have its shape")
         return memory
