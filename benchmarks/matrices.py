@@ -21,6 +21,7 @@ import scipy.sparse as sp
 
 from memsolve import ConvergenceWarning, Solver
 from memsolve.crossbar import IdealMemory, PCMCrossbar
+from memsolve.solvers.internal import state_of
 
 RTOL = 1e-10
 
@@ -48,7 +49,7 @@ def gmres_products(multiply, b: np.ndarray, weights: np.ndarray | float, rtol: f
 
 
 def baseline(A: sp.csr_array, b: np.ndarray, solver: Solver, rtol: float = RTOL) -> int:
-    scaling = solver._engine.system.scaling
+    scaling = state_of(solver).system.scaling
 
     def scale(r: np.ndarray) -> np.ndarray:
         return scaling.scale_residuals(r[None])[0]

@@ -20,7 +20,7 @@ from memsolve._sealed import is_ours
 EXTRAS = {"pd": pandas, "pandas": pandas, "nx": networkx, "Client": distributed.Client}
 EXTRAS |= {"Axes": matplotlib.axes.Axes, "Figure": matplotlib.figure.Figure}
 
-NOT_YET_EXPORTED = ["Work"]
+NOT_YET_EXPORTED = []
 NOT_YET_EXPORTED += ["Cost", "Baseline", "Verdict"]
 
 

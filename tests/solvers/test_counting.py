@@ -9,7 +9,7 @@ from memsolve import Solver, gallery, solve
 from memsolve.crossbar import IdealMemory
 from memsolve.solvers import CG, GMRES, _vectors
 from memsolve.solvers._inner.base import KrylovSolver, Stopping
-from memsolve.solvers.internal import engine_of
+from memsolve.solvers.internal import state_of
 
 N = 50
 A, B = gallery.model_covariance(N), np.ones(N)
@@ -27,7 +27,7 @@ class Watched(np.ndarray):
 
 @pytest.mark.parametrize("kind", KrylovSolver.__subclasses__())
 def test_no_inner_solver_does_uncounted_arithmetic(kind):
-    matrix = engine_of(Solver(A, memory=IdealMemory())).system.analog
+    matrix = state_of(Solver(A, memory=IdealMemory())).system.inner
 
     class Products:
         def multiply(self, vectors):

@@ -7,21 +7,21 @@ import pyamg
 import pytest
 import scipy.sparse as sp
 import scipy.sparse.linalg as sla
+from numpy.random import default_rng
 
 from memsolve import ConvergenceWarning, Solver, Status, gallery, solve
 from memsolve.crossbar import ComputationalMemory, IdealMemory, PCMCrossbar, PCMDevice
 from memsolve.solvers import CG, GMRES
 from memsolve.solvers._outer import flexible as _flexible
 
-RNG = np.random.default_rng(0)
 POISSON = sp.csr_array(pyamg.gallery.poisson((18, 18)))
 SIZE = POISSON.shape[0]
 DRIFT = sp.diags_array([-0.9, 0.9], offsets=[-1, 1], shape=POISSON.shape)
 CONSTRAINTS = sp.eye_array(60, SIZE) - sp.eye_array(60, SIZE, k=100)
 
 
-def spread(decades):
-    return sp.diags_array(10 ** RNG.uniform(-decades, decades, SIZE))
+def spread(decades, seed=0):
+    return sp.diags_array(10 ** default_rng(seed).uniform(-decades, decades, SIZE))
 
 
 MATRICES = {
@@ -32,12 +32,14 @@ MATRICES = {
     "complex symmetric": POISSON - (0.5 + 0.3j) * sp.eye_array(SIZE),
     "hermitian": POISSON + 0.1j * DRIFT,
     "saddle point": sp.block_array([[POISSON, CONSTRAINTS.T], [CONSTRAINTS, None]]),
-    "shuffled rows": (POISSON + DRIFT)[RNG.permutation(SIZE)],
+    "shuffled rows": (POISSON + DRIFT)[default_rng(1).permutation(SIZE)],
     "scaled rows": spread(12) @ POISSON,
     "scaled columns": POISSON @ spread(12),
-    "scaled both": spread(6) @ (POISSON + DRIFT) @ spread(6),
-    "dense random": RNG.normal(size=(150, 150)),
-    "dense shuffled": (np.eye(150) + RNG.normal(size=(150, 150)) / 20)[RNG.permutation(150)],
+    "scaled both": spread(6) @ (POISSON + DRIFT) @ spread(6, 1),
+    "dense random": default_rng(2).normal(size=(150, 150)),
+    "dense shuffled": (np.eye(150) + default_rng(3).normal(size=(150, 150)) / 20)[
+        default_rng(4).permutation(150)
+    ],
 }
 
 
@@ -59,7 +61,7 @@ def residual(A, b, x):
 @pytest.mark.parametrize("name", MATRICES)
 def test_the_memory_saves_digital_products(name):
     A = MATRICES[name]
-    b = A @ np.random.default_rng(1).normal(size=A.shape[0])
+    b = A @ default_rng(1).normal(size=A.shape[0])
     solution, digital = solve(A, b, rng=0), solve(A, b, memory=Returns(lambda y: None))
     assert residual(A, b, solution.x) <= 1e-10
     assert not solution.fallback
@@ -90,7 +92,7 @@ def test_every_product_is_counted():
     operator = sla.LinearOperator(
         POISSON.shape, lambda x: calls.append(x) or POISSON @ x, dtype=float
     )
-    B = np.random.default_rng(0).normal(size=(SIZE, 3))
+    B = default_rng(0).normal(size=(SIZE, 3))
     solution = solve(operator, B, x0=B, approximation=POISSON, memory=memory)
     assert solution.digital_matvecs == len(calls)
     assert solution.analog_matvecs == memory.counters.matvecs
@@ -116,15 +118,15 @@ def test_cg_recovers_on_an_indefinite_matrix(inner):
 
 def test_a_definite_matrix_stays_hermitian():
     scales = spread(5)
-    assert Solver(scales @ MATRICES["hermitian"] @ scales, rng=0)._engine.system.is_hermitian
-    assert Solver(-POISSON.toarray(), rng=0)._engine.system.is_hermitian
-    assert not Solver(MATRICES["convection"], rng=0)._engine.system.is_hermitian
+    assert Solver(scales @ MATRICES["hermitian"] @ scales, rng=0)._state.system.is_hermitian
+    assert Solver(-POISSON.toarray(), rng=0)._state.system.is_hermitian
+    assert not Solver(MATRICES["convection"], rng=0)._state.system.is_hermitian
 
 
 def test_a_large_matrix_gets_a_matching_too():
     size = 30_000
     A = sp.diags_array([1.0, 4, -1], offsets=[-1, 0, 1], shape=(size, size), format="csr")
-    A = A[np.random.default_rng(0).permutation(size)]
+    A = A[default_rng(0).permutation(size)]
     assert solve(A, np.ones(size), rng=0).refinements < 10
 
 
@@ -151,7 +153,7 @@ def test_columns_share_batched_products_and_end_separately(monkeypatch):
             return super()._matmat(block)
 
     monkeypatch.setattr(_flexible, "_CYCLE_ENTRIES", 4 * 400 * (SIZE + 200))
-    B = np.random.default_rng(0).normal(size=(SIZE, 7)) * [1, 0, 1e-30, 1e30, 1, 1, 1]
+    B = default_rng(0).normal(size=(SIZE, 7)) * [1, 0, 1e-30, 1e30, 1, 1, 1]
     solution = solve(POISSON, B, memory=Batched())
     assert max(widths) == 3
     norms = np.linalg.norm(B - POISSON @ solution.x, axis=0)
@@ -174,7 +176,7 @@ FAULTS = {
 @pytest.mark.parametrize("scaling", ["auto", "none"])
 @pytest.mark.parametrize("inner", [None, CG(5), GMRES(5)], ids=str)
 def test_a_useless_memory_is_given_up(fault, scaling, inner):
-    b = np.random.default_rng(0).normal(size=SIZE)
+    b = default_rng(0).normal(size=SIZE)
     solution = solve(POISSON, b, memory=Returns(FAULTS[fault]), scaling=scaling, inner=inner)
     assert residual(POISSON, b, solution.x) <= 1e-10
     assert solution.fallback
@@ -185,7 +187,7 @@ def test_a_useless_memory_is_given_up(fault, scaling, inner):
 @pytest.mark.parametrize("fault", FAULTS)
 @pytest.mark.parametrize("options", [{"fallback": False}, {"outer": "refinement"}], ids=str)
 def test_without_fallback_a_useless_memory_fails_honestly(fault, options):
-    b = np.random.default_rng(0).normal(size=SIZE)
+    b = default_rng(0).normal(size=SIZE)
     with pytest.warns(ConvergenceWarning):
         solution = solve(POISSON, b, memory=Returns(FAULTS[fault]), maxiter=30, **options)
     assert not solution.converged

@@ -225,7 +225,7 @@ def test_user_code_may_reuse_and_overwrite_arrays(b, outer):
     solver = Solver(Careless(), band=3, outer=outer, scaling="none", rng=0)
     solution = solver.solve(b, callback=lambda x: x.fill(np.nan))
     np.testing.assert_allclose(solution.x, np.linalg.solve(A, b), atol=1e-9)
-    np.testing.assert_array_equal(solver._engine.setup.stand_in, A)
+    np.testing.assert_array_equal(solver._state.setup.stand_in, A)
 
 
 @pytest.mark.parametrize("form", ["operator", "csr", "csc", "coo", "dia"])

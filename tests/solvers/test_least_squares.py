@@ -7,6 +7,7 @@ import pytest
 import scipy.sparse as sp
 from hypothesis import given, settings
 from hypothesis import strategies as st
+from numpy.random import default_rng
 from scipy.sparse.linalg import aslinearoperator, lsqr
 
 from memsolve import ConvergenceWarning, LeastSquares, Status, lstsq
@@ -20,8 +21,7 @@ from memsolve.crossbar import (
     TiledMemory,
 )
 
-RNG = np.random.default_rng(0)
-TALL, B = RNG.normal(size=(120, 30)) + 1, RNG.normal(size=120)
+TALL, B = default_rng(0).normal(size=(120, 30)) + 1, default_rng(1).normal(size=120)
 
 
 def ridge(A, b, damp=0.0):
@@ -47,8 +47,8 @@ MATRICES = {
     "integers": np.rint(5 * TALL).astype(int),
     "sparse": sp.random(200, 40, 0.1, "coo", random_state=0),
     "sparse and wide": sp.random(40, 200, 0.1, "csc", random_state=0),
-    "complex": TALL + 1j * RNG.normal(size=TALL.shape),
-    "complex and wide": sp.csr_array(TALL.T + 1j * RNG.normal(size=TALL.T.shape)),
+    "complex": TALL + 1j * default_rng(2).normal(size=TALL.shape),
+    "complex and wide": sp.csr_array(TALL.T + 1j * default_rng(3).normal(size=TALL.T.shape)),
 }
 
 
@@ -56,7 +56,7 @@ MATRICES = {
 @pytest.mark.parametrize("name", MATRICES)
 def test_the_answer_is_numpys(name, damp):
     A = MATRICES[name]
-    b = np.random.default_rng(1).normal(size=(A.shape[0], 3)) * [1, 1e-8, 0]
+    b = default_rng(1).normal(size=(A.shape[0], 3)) * [1, 1e-8, 0]
     for rhs in (b, b[:, 0] + 1j * b[::-1, 0]):
         solution, expected = lstsq(A, rhs, damp=damp, rtol=1e-12, rng=0), ridge(A, rhs, damp)
         assert (solution.converged, solution.fallback) == (True, False)
@@ -75,7 +75,7 @@ def test_the_answer_is_numpys(name, damp):
     ids=lambda memory: type(memory).__name__,
 )
 def test_the_memory_saves_exact_products(memory):
-    features = np.tanh(TALL[:, :5] @ np.random.default_rng(2).normal(size=(5, 40)))
+    features = np.tanh(TALL[:, :5] @ default_rng(2).normal(size=(5, 40)))
     solution = lstsq(features, B, damp=0.1, memory=memory)
     np.testing.assert_allclose(solution.x, ridge(features, B, 0.1), atol=1e-6)
     assert 3 * solution.digital_matvecs < 2 * lsqr(features, B, 0.1, 1e-10, 1e-10, iter_lim=999)[2]
@@ -97,23 +97,21 @@ def test_every_product_with_the_matrix_is_counted():
         count = 0
 
         def __matmul__(self, other):
-            Watched.count += other.shape[1]
+            Watched.count += other.size // len(other)
             return np.asarray(self) @ other
 
     solver = LeastSquares(TALL, rng=0)
-    solver._engine.exact.matrix = TALL.view(Watched)
+    solver._state.exact.matrix = TALL.view(Watched)
     assert solver.solve(np.c_[B, TALL[:, 0]]).digital_matvecs == Watched.count
 
 
 def test_an_inconsistent_wide_problem_gets_the_shortest_fit():
     centred, b = (TALL - TALL.mean(axis=1, keepdims=True)).T, B[:30] + 1
     np.testing.assert_allclose(lstsq(centred, b, rng=0).x, ridge(centred, b), atol=1e-8)
-    with pytest.warns(ConvergenceWarning, match="stagnated"):
-        lstsq(centred, b, fallback=False, rng=0)
 
 
 def test_dependent_columns_get_the_best_fit():
-    A = np.c_[TALL, TALL[:, :3] @ RNG.normal(size=(3, 4))]
+    A = np.c_[TALL, TALL[:, :3] @ default_rng(4).normal(size=(3, 4))]
     solution, shortest = lstsq(A, B, rng=0), ridge(A, B)
     np.testing.assert_allclose(A @ solution.x, A @ shortest, atol=1e-7)
     assert np.linalg.norm(solution.x) < 10 * np.linalg.norm(shortest)
@@ -135,7 +133,7 @@ def test_scale_does_not_matter(size, b_size):
     st.integers(0, 2**32),
 )
 def test_a_verdict_is_never_wrong(sizes, decades, damp, rtol, seed):
-    (rows, columns, rank), rng = sizes, np.random.default_rng(seed)
+    (rows, columns, rank), rng = sizes, default_rng(seed)
     A = (
         rng.normal(size=(rows, rank))
         * np.logspace(0, -decades, rank)

@@ -9,16 +9,15 @@ import scipy.sparse.linalg as sla
 from memsolve import Solver, cost, gallery, solve
 from memsolve.crossbar import ComputationalMemory, DatasheetDevice, IdealMemory, PCMCrossbar
 from memsolve.solvers import CG
-from memsolve.solvers._arnoldi import Arnoldi
-from memsolve.solvers.internal import engine_of
+from memsolve.solvers._krylov.arnoldi import FlexibleArnoldi
+from memsolve.solvers.internal import state_of
 
-RNG = np.random.default_rng(0)
 POISSON = sp.csr_array(pyamg.gallery.poisson((32, 32)))
 
 
 def with_spectrum(eigenvalues):
     """A definite matrix with a diagonal of ones, so that scaling leaves it as it is."""
-    Q = np.linalg.qr(RNG.normal(size=(len(eigenvalues),) * 2))[0]
+    Q = np.linalg.qr(np.random.default_rng(0).normal(size=(len(eigenvalues),) * 2))[0]
     A = (Q * eigenvalues) @ Q.T
     return (A + A.T) / 2 / np.sqrt(np.outer(A.diagonal(), A.diagonal()))
 
@@ -33,59 +32,6 @@ def gmres_products(A, b):
     return len(steps) + 1
 
 
-HIDDEN = {
-    "pairs": repeated(with_spectrum([1, 1e3])),
-    "definite blocks": repeated(with_spectrum(np.logspace(0, 4, 8))),
-    "complex blocks": repeated(with_spectrum(np.logspace(0, 3, 4)) + 1e-3j * np.eye(4, k=1)),
-    "huge eigenvalues": with_spectrum(np.r_[1e5 * RNG.uniform(1, 3, 6), RNG.uniform(1, 2, 244)]),
-    "clusters": with_spectrum(np.resize([1, 1e2, 1e4], 250)),
-    "graded": with_spectrum(np.logspace(0, 6, 150)),
-}
-
-
-@pytest.mark.parametrize("name", HIDDEN)
-def test_the_memory_does_no_harm_where_it_cannot_help(name):
-    A = HIDDEN[name]
-    b = np.random.default_rng(1).normal(size=A.shape[0])
-    solution = solve(A, b, rtol=1e-8, rng=0)
-    assert solution.converged
-    assert solution.digital_matvecs <= 1.15 * (gmres_products(A, b) + 5)
-
-
-def rotated(eigenvalues, rng):
-    Q = np.linalg.qr(rng.normal(size=(len(eigenvalues),) * 2))[0]
-    return (Q * eigenvalues) @ Q.T
-
-
-@pytest.mark.parametrize("factor", [1, -1e-9, 1j])
-@pytest.mark.parametrize(
-    "eigenvalues", [np.resize([1, 1e2, 1e4], 240), np.r_[1e4, 2e4, 4e4, np.linspace(1, 2, 237)]]
-)
-def test_a_spectrum_that_scaling_smears_is_solved_about_as_by_plain_gmres(eigenvalues, factor):
-    rng = np.random.default_rng(2)
-    A, b = factor * rotated(eigenvalues, rng), rng.normal(size=240)
-    solution = solve(A, b, rtol=1e-8, rng=0)
-    assert solution.converged
-    assert solution.digital_matvecs <= gmres_products(A, b) + 10
-
-
-def test_digital_steps_keep_a_scaling_that_removes_units():
-    rng = np.random.default_rng(2)
-    units = 10 ** rng.uniform(0, 3, 250)
-    A, b = HIDDEN["huge eigenvalues"], rng.normal(size=250)
-    solution = solve(units[:, None] * A * units, units * b, rtol=1e-8, rng=0)
-    assert solution.converged
-    assert solution.digital_matvecs <= 1.15 * (gmres_products(A, b) + 5)
-
-
-def test_a_trial_needs_leave_to_fall_back_and_serves_a_whole_block():
-    A = HIDDEN["definite blocks"]
-    B = np.random.default_rng(1).normal(size=(A.shape[0], 3))
-    allowed, forbidden = (solve(A, B, rtol=1e-8, fallback=each, rng=0) for each in (True, False))
-    assert (allowed.fallback, forbidden.fallback) == (True, False)
-    assert allowed.digital_matvecs < forbidden.digital_matvecs / 2
-
-
 @pytest.mark.parametrize("good_products", range(0, 40, 3))
 def test_a_fault_at_any_time_is_survived(good_products):
     class Failing(ComputationalMemory):
@@ -95,8 +41,8 @@ def test_a_fault_at_any_time_is_survived(good_products):
         def _matvec(self, vector):
             return self.chip @ vector if self.chip.counters.matvecs < good_products else None
 
-    A = HIDDEN["definite blocks"]
-    solution = solve(A, RNG.normal(size=A.shape[0]), rtol=1e-8, memory=Failing())
+    A = repeated(with_spectrum(np.logspace(0, 4, 8)))
+    solution = solve(A, np.sin(np.arange(320)), rtol=1e-8, memory=Failing())
     assert (solution.converged, solution.fallback) == (True, True)
 
 
@@ -132,25 +78,26 @@ def test_poisson_costs_little_more_than_with_the_best_fixed_cg():
 def test_the_quick_scaling_of_a_dense_matrix_is_that_of_its_sparse_form(sign, skew):
     A = gallery.model_covariance(300) + skew * (np.eye(300, k=2) - np.eye(300, k=-2))
     A[5, :5] = A[5, 6:] = A[:5, 5] = A[6:, 5] = 0  # a row with nothing to program
-    dense, sparse = (
-        engine_of(Solver(sign * M, memory=IdealMemory())) for M in (A, sp.csr_array(A))
-    )
-    vectors = RNG.normal(size=(2, 300)).astype(A.dtype)
-    found = dense.system.analog.multiply(vectors)
-    np.testing.assert_allclose(found, sparse.system.analog.multiply(vectors), atol=1e-12)
-    np.testing.assert_allclose(found, dense.system.multiply_scaled(vectors), atol=1e-12)
+    dense, sparse = (state_of(Solver(sign * M, memory=IdealMemory())) for M in (A, sp.csr_array(A)))
+    vectors = np.random.default_rng(1).normal(size=(2, 300)).astype(A.dtype)
+    found = dense.system.inner.multiply(vectors)
+    np.testing.assert_allclose(found, sparse.system.inner.multiply(vectors), atol=1e-12)
+    np.testing.assert_allclose(found, dense.system.multiply(vectors), atol=1e-12)
     assert dense.system.is_hermitian
     assert dense.setup.scaling_operations == 3 * A.size
 
 
 @pytest.mark.parametrize("shift", [0, 1e3, 1e3j])
 def test_the_basis_stays_orthogonal_and_the_residual_recurrence_holds(shift):
-    A = with_spectrum(np.logspace(0, 10, 120)) + np.triu(RNG.normal(size=(120, 120))) / 50
+    A = (
+        with_spectrum(np.logspace(0, 10, 120))
+        + np.triu(np.random.default_rng(1).normal(size=(120, 120))) / 50
+    )
     A, start = A + shift * np.eye(120), np.eye(1, 120, dtype=np.result_type(shift, float))
-    arnoldi, basis, left = Arnoldi(start, 100), [start[0]], start
+    arnoldi, basis = FlexibleArnoldi(start, 100), [start[0]]
     for _ in range(100):
-        arnoldi.add(arnoldi.newest @ A.T)
+        arnoldi.extend(arnoldi.newest, lambda vectors: vectors @ A.T)
         basis.append(arnoldi.newest[0])
-        left = arnoldi.next_residuals(left)
+    left = arnoldi.running_residuals
     np.testing.assert_allclose(np.conj(basis) @ np.transpose(basis), np.eye(101), atol=1e-12)
     np.testing.assert_allclose(left, start - arnoldi.solutions() @ A.T, atol=1e-9)

@@ -5,16 +5,16 @@ import pyamg
 import pytest
 import scipy.sparse as sp
 import scipy.sparse.linalg as sla
+from numpy.random import default_rng
 
 from memsolve import Solver, cost, gallery, solve
 from memsolve.crossbar import IdealMemory, PCMCrossbar
 from memsolve.solvers import CG
 
-RNG = np.random.default_rng(0)
-REAL = gallery.model_covariance(60) + np.triu(RNG.normal(size=(60, 60))) / 10
-COMPLEX = REAL + 0.1j * RNG.normal(size=(60, 60))
-SHUFFLED = (np.logspace(0, 3, 60)[:, None] * REAL)[RNG.permutation(60)]
-B = RNG.normal(size=(60, 2))
+REAL = gallery.model_covariance(60) + np.triu(default_rng(0).normal(size=(60, 60))) / 10
+COMPLEX = REAL + 0.1j * default_rng(1).normal(size=(60, 60))
+SHUFFLED = (np.logspace(0, 3, 60)[:, None] * REAL)[default_rng(2).permutation(60)]
+B = default_rng(3).normal(size=(60, 2))
 PROBLEMS = {
     "real": (REAL, B[:, 0]),
     "block": (REAL, B),
@@ -131,7 +131,7 @@ def test_a_memory_is_used_as_it_stands(A):
     chip = Solver(A, rng=0).memory
     chip.wait(3600)
     solver = Solver(A, memory=chip, program=False)
-    solution, check = solver.solve(B), solver._engine.setup.programming
+    solution, check = solver.solve(B), solver._state.setup.programming
     assert (solution.converged, solution.fallback, chip.counters.programs) == (True, False, 1)
     assert check.matvecs > 0 == check.devices_programmed
 
@@ -139,7 +139,7 @@ def test_a_memory_is_used_as_it_stands(A):
 def test_a_memory_with_another_matrix_is_refused():
     chip = PCMCrossbar(rng=0).program(REAL)
     assert solve(REAL, B, memory=chip, program=False, scaling="none").converged
-    for A, scaling in [(REAL, "auto"), (RNG.normal(size=(60, 60)), "none")]:
+    for A, scaling in [(REAL, "auto"), (default_rng(4).normal(size=(60, 60)), "none")]:
         with pytest.raises(ValueError, match="does not hold"):
             Solver(A, memory=chip, program=False, scaling=scaling)
 
@@ -153,7 +153,7 @@ def test_a_memory_with_the_unscaled_matrix_is_refused_though_it_comes_close(A):
 
 
 def test_a_memory_with_a_similar_matrix_is_reported():
-    points = np.random.default_rng(0).uniform(size=(200, 3))
+    points = default_rng(0).uniform(size=(200, 3))
     A, similar = (gallery.gaussian_process_kernel(points, length_scale=s) for s in (0.2, 0.25))
     with pytest.warns(RuntimeWarning, match="does not hold"):
         solver = Solver(A, memory=Solver(similar, rng=0).memory, program=False)

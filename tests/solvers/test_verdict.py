@@ -8,7 +8,7 @@ import pytest
 from memsolve import Solver, gallery, solve
 from memsolve.crossbar import ComputationalMemory, IdealMemory
 from memsolve.solvers import CG
-from memsolve.solvers.internal import check_request, engine_of
+from memsolve.solvers.internal import check_request, state_of
 
 pytestmark = pytest.mark.filterwarnings("ignore::memsolve.ConvergenceWarning")
 A, B = gallery.model_covariance(120), np.random.default_rng(0).normal(size=120)
@@ -64,7 +64,7 @@ def test_a_dead_memory_does_no_better_than_the_control(outer, fallback):
     matrix = A + 3 * np.eye(len(A))
     solver = Solver(matrix, memory=Weakened(1), outer=outer, fallback=fallback)
     dead = solver.solve(B)
-    control = engine_of(solver).run_control(check_request(matrix, B, None, 1e-10, 0, None, None))
+    control = state_of(solver).run_control(check_request(matrix, B, None, 1e-10, 0, None, None))
     assert control.converged
     assert (control.analog_matvecs, control.fallback) == (0, False)
     assert control.digital_matvecs <= dead.digital_matvecs

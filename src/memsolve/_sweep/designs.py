@@ -18,7 +18,7 @@ from memsolve._sweep.study import Outcome, Study, announce_interrupt, outcome_of
 from memsolve._sweep.table import COST_COLUMNS, grid_keys, outcome_columns, tabulate
 from memsolve.cost.internal import Rivals, run_rivals
 from memsolve.crossbar import PCMCrossbar
-from memsolve.solvers.internal import engine_of, is_operator
+from memsolve.solvers.internal import is_operator, state_of
 
 if TYPE_CHECKING:
     import pandas
@@ -155,7 +155,7 @@ class DesignStudy(Study):
         settings = private_copy(self.points[place])
         solver = self.problem.solver(self.factory(**settings, rng=self._generator(place, repeat)))
         # Unlike solve, this does not warn, and warnings cannot be silenced for one thread alone.
-        solution = engine_of(solver).run(self.problem.request)
+        solution = state_of(solver).run(self.problem.request)
         outcome = outcome_of(solution) | {"device_count": solver.memory.describe().devices}
         if is_operator(self.problem.A) and self.operator_entries is None:
             return outcome  # its products have no known price

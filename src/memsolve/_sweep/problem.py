@@ -10,16 +10,15 @@ from memsolve import _checks
 from memsolve.crossbar import ComputationalMemory, IdealMemory
 from memsolve.solvers.internal import (
     ExactMatrix,
-    ExactRectangle,
     LeastSquares,
     Request,
     Solver,
-    check_fit_request,
     check_request,
     choose_source,
     is_operator,
     lstsq,
     matrix_shaped_like,
+    rectangle,
     solve,
     square,
 )
@@ -102,8 +101,9 @@ def _square_problem(A: Any, b: Any, options: dict[str, Any]) -> ProblemSpec:
 
 
 def _fit_problem(A: Any, b: Any, options: dict[str, Any]) -> ProblemSpec:
-    exact = ExactRectangle(A)
-    request = check_fit_request(exact, b, *(options.pop(name) for name in _REQUEST_OPTIONS))
-    LeastSquares([[1.0]], memory=IdealMemory(), **options)
-    # The bare matrix, since an ExactRectangle counts the products of whoever shares it.
-    return ProblemSpec(LeastSquares, exact.matrix, request, options)
+    A = ExactMatrix(rectangle(A)).matrix
+    request = check_request(A, b, *(options.pop(name) for name in _REQUEST_OPTIONS))
+    _checks.flag("program", options["program"])
+    trial: dict[str, Any] = options | {"program": True}
+    LeastSquares([[1.0]], memory=IdealMemory(), **trial)
+    return ProblemSpec(LeastSquares, A, request, options)

@@ -8,7 +8,7 @@ from memsolve._checks import Array
 from memsolve._sweep.study import Outcome, Study, outcome_of
 from memsolve.crossbar import ComputationalMemory
 from memsolve.solvers import Status
-from memsolve.solvers.internal import FitRequest, engine_of
+from memsolve.solvers.internal import state_of
 
 OVER_BUDGET = "over_budget"
 
@@ -33,24 +33,23 @@ class LimitStudy(Study):
         memory = self.factory(run.value, self._generator(run.number))
         if run.is_probe:
             return {}
-        engine, asked = engine_of(self.problem.solver(memory)), self.problem.request
-        is_fit = isinstance(asked, FitRequest)
-        before = engine.exact.products - (asked.products if isinstance(asked, FitRequest) else 0)
+        state, asked = state_of(self.problem.solver(memory)), self.problem.request
+        before = state.exact.products
 
         def watch_budget(x: Array) -> None:
             if asked.callback:
                 asked.callback(x)
-            if engine.exact.products - before > self.max_products:
+            if state.exact.products - before > self.max_products:
                 raise _OverBudgetError
 
         # A callback makes the solver form x. With one product a refinement, maxiter is enough.
         request = replace(asked, maxiter=min(asked.maxiter, self.max_products))
-        if is_fit or len(request.b) > 1:
+        if state.is_least_squares or len(request.b) > 1:
             request = replace(request, callback=watch_budget)
         try:
-            outcome = outcome_of(engine.run(request))
+            outcome = outcome_of(state.run(request))
         except _OverBudgetError:
-            products = engine.exact.products - before
+            products = state.exact.products - before
             outcome = {"converged": False, "fallback": False, "digital_matvecs": products}
         is_over = outcome["digital_matvecs"] > self.max_products
         if is_over and outcome.get("status") in (None, str(Status.MAX_ITERATIONS)):

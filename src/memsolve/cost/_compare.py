@@ -16,9 +16,7 @@ from memsolve.solvers.internal import (
     LeastSquares,
     Request,
     Solver,
-    check_fit_request,
-    check_request,
-    engine_of,
+    state_of,
 )
 
 
@@ -66,14 +64,11 @@ def compare(
     >>> comparison.gain < 1, comparison.verdict().rival
     (True, 'dense Cholesky')
     """
-    hardware, engine = choose_hardware(solver, hardware), engine_of(solver)
+    hardware, engine = choose_hardware(solver, hardware), state_of(solver)
     solves = _checks.integer("solves", solves, 1)
     product_load(engine.exact, operator_entries)  # raises before the memory is used
     request: Request
-    if isinstance(solver, LeastSquares):
-        request = check_fit_request(engine.exact, b, None, rtol, atol, maxiter, None)
-    else:
-        request = check_request(engine.exact.matrix, b, None, rtol, atol, maxiter, None)
+    request = engine.request(b, None, rtol, atol, maxiter, None)
     if not (columns := len(request.b)):
         raise ValueError(f"b has shape {request.shape}, and so no right-hand side to compare on")
     solution = engine.run(request)
@@ -87,7 +82,7 @@ def compare(
         solution,
         mixed,
         baselines=tuple(rivals[: len(counts.baselines)]),
-        tolerance=float(request.tolerances.max()),
+        tolerance=float(engine.problem(request).tolerance.max()),
         solves=solves,
         control=control,
         omitted=tuple((name, reason) for name, reason in counts.omissions),

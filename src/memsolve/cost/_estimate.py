@@ -9,7 +9,7 @@ from memsolve.cost._hardware import PROTOTYPE, TEN_ARRAYS, Hardware, Host
 from memsolve.cost._memories import memory_prices, transfers
 from memsolve.cost._report import Estimate, Parts
 from memsolve.solvers import Solution
-from memsolve.solvers.internal import Engine, LeastSquares, Solver, engine_of
+from memsolve.solvers.internal import LeastSquares, Solver, SolverState, state_of
 
 
 def estimate(
@@ -48,7 +48,7 @@ def estimate(
     hardware = choose_hardware(solver, hardware)
     if not isinstance(solution, Solution):
         raise TypeError(f"solution must come from solver.solve, not be a {type(solution).__name__}")
-    if not engine_of(solver).has_made(solution):
+    if not state_of(solver).has_made(solution):
         raise ValueError("this solution comes from another solver; pass one from solver.solve(b)")
     return CountedSolve(solver, solution, operator_entries).on(hardware)
 
@@ -59,7 +59,7 @@ class CountedSolve:
     def __init__(
         self, solver: Solver | LeastSquares, solution: Solution, operator_entries: int | None
     ) -> None:
-        self._engine, self._solution = engine_of(solver), solution
+        self._engine, self._solution = state_of(solver), solution
         self._memory = solver.memory.describe()
         self._product = product_load(self._engine.exact, operator_entries)
 
@@ -96,7 +96,7 @@ class CountedSolve:
             yield f"The solve did not converge ({solution.status})."
 
 
-def scaling_load(engine: Engine) -> Load:
+def scaling_load(engine: SolverState) -> Load:
     exact = engine.exact
     is_sparse = sp.issparse(exact.matrix)
     return entry_load(engine.setup.scaling_operations, exact.dtype, is_sparse=is_sparse)
@@ -104,7 +104,7 @@ def scaling_load(engine: Engine) -> Load:
 
 def choose_hardware(solver: Solver | LeastSquares, hardware: Hardware | None) -> Hardware:
     """Check that `hardware` can price the solver's memory, or pick a preset that can."""
-    engine_of(solver).require_own_matrix()
+    state_of(solver).require_own_matrix()
     readout = description.readout if (description := solver.memory.describe()).is_analog else None
     name, preset = ("TEN_ARRAYS", TEN_ARRAYS) if readout == "parallel" else ("PROTOTYPE", PROTOTYPE)
     if hardware is None:

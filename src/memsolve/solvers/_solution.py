@@ -73,7 +73,8 @@ class Solution(Summarised):
     digital_matvecs, analog_matvecs : int
         Products of one vector with the exact `A`, and with the memory.
     fallback : bool
-        Whether the memory was given up as too noisy, and the solve went on digitally.
+        Whether the memory was given up as faulty, useless or stalled, and the solve went on
+        digitally.
     work : Work
         The memory's counters for this solve alone, as ``work.memory``, and the digital
         ``work.vector_operations``. `memsolve.cost.estimate` prices them.
@@ -83,6 +84,8 @@ class Solution(Summarised):
         `approximation` leaves out is no part of it. NaN if the memory gave no product to judge.
     is_least_squares : bool
         True for `lstsq`, whose residuals are those of the normal equations.
+    outer_matvecs : int
+        Products of one vector with the ``outer_memory``; 0 without one.
     """
 
     x: Array
@@ -98,6 +101,8 @@ class Solution(Summarised):
     is_least_squares: bool = False
     #: No digital part could have solved it, so even poor products must have helped.
     _is_owed_to_memory: bool = False
+    outer_matvecs: int = 0
+    _left_outer_memory: bool = False
 
     @property
     def status(self) -> Status:
@@ -116,7 +121,9 @@ class Solution(Summarised):
             rows["systems"] = f"{solved:,} of {len(self.statuses):,} converged"
         rows["residual"] = f"{self.residual_norm:.2e}, from {self.residuals[0].max(initial=0):.2e}"
         rows["refinements"] = f"{self.refinements:,}"
-        rows["products"] = f"{self.digital_matvecs:,} digital, {self.analog_matvecs:,} analog"
+        outer = f"{self.outer_matvecs:,} outer, " if self.outer_matvecs else ""
+        analog = f"{self.analog_matvecs:,} analog"
+        rows["products"] = f"{self.digital_matvecs:,} digital, {outer}{analog}"
         if not math.isnan(self.product_error):
             is_useless = self.product_error > USELESS and not self._is_owed_to_memory
             verdict = ", so the memory added nothing" if is_useless else ""
@@ -125,6 +132,8 @@ class Solution(Summarised):
             rows["memory"] = "not used, so the memory added nothing"
         if self.fallback:
             rows["fallback"] = "the memory did not help, so the solve went on digitally"
+        if self._left_outer_memory:
+            rows["outer"] = "the outer memory was too coarse or faulty, so the host took over"
         if self.is_least_squares:
             return f"Least-squares fit of {len(self.x):,} unknowns", rows
         return f"Solution of {len(self.x):,} equations", rows

@@ -1,10 +1,7 @@
 """`solve` and `Solver`."""
 
-import difflib
-import inspect
-import warnings
 from collections.abc import Callable
-from typing import Any, Literal
+from typing import Any, Literal, Self
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -12,24 +9,27 @@ from scipy.sparse.linalg import LinearOperator
 
 from memsolve import _checks
 from memsolve._checks import Array, Seed
-from memsolve._sealed import Sealed
 from memsolve._threads import single_threaded_blas
-from memsolve.crossbar import ComputationalMemory, PCMCrossbar
-from memsolve.crossbar.internal import check_memory
-from memsolve.solvers import CG, GMRES, ConvergenceWarning, Solution, Status
-from memsolve.solvers._engine import Engine
-from memsolve.solvers._inner.corrector import Corrector
-from memsolve.solvers._inner.judge import Judge
+from memsolve.crossbar import ComputationalMemory
+from memsolve.solvers import CG, GMRES, Solution
+from memsolve.solvers._base import (
+    RTOL,
+    SolverBase,
+    check_memories,
+    describe_failure,
+    solve_once,
+    spell_out_options,
+)
 from memsolve.solvers._inner.supplied import InnerFunction, OneProduct, as_inner_solver
-from memsolve.solvers._request import check_request
-from memsolve.solvers._setup.exact import square
-from memsolve.solvers._setup.programming import program_system
+from memsolve.solvers._setup.programming import program_square
 from memsolve.solvers._setup.scaling import SPLITS
+from memsolve.solvers._setup.shifting import check_shift, shift_system
+from memsolve.solvers._state import SolverState
+from memsolve.solvers._systems.exact import square
+from memsolve.solvers._systems.square import SquareSystem
 
-RTOL = 1e-10
 
-
-class Solver(Sealed):
+class Solver(SolverBase):
     """Programs a matrix once, to solve for many right-hand sides.
 
     Parameters
@@ -38,6 +38,9 @@ class Solver(Sealed):
         Square, real or complex. It is used without a copy where possible, so leave it unchanged.
     memory : ComputationalMemory, optional
         The hardware, which the solver programs. By default ``PCMCrossbar()``.
+    outer_memory : ComputationalMemory, optional
+        A second, more precise memory, such as ``HostMemory("float32")``. It holds all of `A`, and
+        makes the outer method's products within a cycle. The host still checks the result.
     inner : CG, GMRES or callable, optional
         The solver that runs on the memory. By default it is chosen from the matrix, and each
         run lasts until its residual reaches the measured noise. Your own is called as
@@ -58,7 +61,7 @@ class Solver(Sealed):
     program : bool
         If false, use `memory` as it stands. It must hold what a solver with the same matrix and
         options programmed, which a product checks: another matrix is refused, and an error
-        above 25% gives a warning.
+        above 25% gives a warning. So it is with `outer_memory`, unless that is still blank.
     fallback : bool
         Whether the flexible method may go on digitally if the memory does not help. Without it,
         the digital scaling and outer method still do their share of the work.
@@ -82,6 +85,7 @@ class Solver(Sealed):
         A: Any,
         *,
         memory: ComputationalMemory | None = None,
+        outer_memory: ComputationalMemory | None = None,
         inner: CG | GMRES | InnerFunction | None = None,
         outer: Literal["flexible", "refinement"] = "flexible",
         scaling: Literal["auto", "jacobi", "none"] = "auto",
@@ -93,54 +97,80 @@ class Solver(Sealed):
         progress: bool = False,
         rng: Seed = None,
     ) -> None:
-        if memory is not None and rng is not None:
-            raise ValueError("rng seeds only the default memory; pass it to your memory instead")
-        if not _checks.flag("program", program) and memory is None:
-            raise ValueError("program=False uses a memory as it stands, so pass one as memory=")
+        memories = check_memories(memory, outer_memory, program, progress, rng)
         for name, value in {"inner": inner, "band": band, "approximation": approximation}.items():
             if preconditioner is not None and value is not None:
                 raise ValueError(
                     f"the memory holds the preconditioner and applies it once, so leave out {name}"
                 )
         chosen = as_inner_solver(inner) if preconditioner is None else OneProduct()
-        method = _checks.choice("outer", outer, ("flexible", "refinement"))
-        fallback = _checks.flag("fallback", fallback)
-        self._progress = _checks.flag("progress", progress)
-        memory = PCMCrossbar(rng=rng) if memory is None else check_memory(memory)
-        exact, system, setup = program_system(
-            A,
-            memory,
-            scaling=_checks.choice("scaling", scaling, SPLITS),
-            band=None if band is None else _checks.integer("band", band, 0),
-            approximation=approximation,
-            preconditioner=preconditioner,
-            program=program,
-            needs_sample=not isinstance(chosen, CG | GMRES | None),
-            progress=progress,
-        )
-        programs = memory.counters.programs
-        self._engine = Engine(exact, system, setup, memory, chosen, method, fallback, programs)
+        method = {
+            "inner": inner,
+            "outer": _checks.choice("outer", outer, ("flexible", "refinement")),
+            "fallback": _checks.flag("fallback", fallback),
+        }
+        matrix: dict[str, Any] = {
+            "scaling": _checks.choice("scaling", scaling, SPLITS),
+            "band": None if band is None else _checks.integer("band", band, 0),
+            "approximation": approximation,
+            "preconditioner": preconditioner,
+        }
+        self._unshifted, *_ = programmed = program_square(A, memories, **matrix)
+        self._state = SolverState(*programmed, method | matrix, chosen)
+        self._progress = memories.progress
 
-    @property
-    def memory(self) -> ComputationalMemory:
-        """The programmed memory, with its counters and its clock."""
-        return self._engine.memory
+    def shifted(self, d: ArrayLike) -> Self:
+        """Return a solver for A + diag(d), on the same programmed memories.
 
-    def solve(
-        self,
-        b: ArrayLike,
-        x0: ArrayLike | None = None,
-        *,
-        rtol: float = RTOL,
-        atol: float = 0.0,
-        maxiter: int | None = None,
-        callback: Callable[[Array], object] | None = None,
-        progress: bool | None = None,
-    ) -> Solution:
-        """Solve Ax = b, as `memsolve.solve` does. By default, `progress` is the solver's."""
-        request = check_request(self._engine.exact.matrix, b, x0, rtol, atol, maxiter, callback)
-        progress = self._progress if progress is None else _checks.flag("progress", progress)
-        return _warn_of_failure(self._engine.run(request, progress))
+        It takes O(n) work and storage. This solver stays as it is, and `A` may be singular.
+
+        Parameters
+        ----------
+        d : number or array_like
+            Real or complex, of shape (n,) unless it is a number.
+
+        Examples
+        --------
+        >>> singular = Solver([[1.0, 1.0], [1.0, 1.0]], rng=0)
+        >>> singular.shifted([1.0, 3.0]).solve([3.0, 5.0]).x.round(9)
+        array([1., 1.])
+        """
+        exact = self._state.exact
+        if self._state.setup.preconditioner is not None:
+            raise ValueError(
+                "the memory holds preconditioner=, an inverse, and no change of its diagonal gives "
+                "the inverse of A + diag(d); make the Solver without it"
+            )
+        shift = check_shift(d, exact.size)
+        with np.errstate(all="ignore"):
+            total = shift if exact.shift is None else exact.shift + shift
+            system = shift_system(self._unshifted, total)
+        return self._with_state(self._state.with_system(system))
+
+    def as_inverse(self, rtol: float = RTOL, *, maxiter: int | None = None) -> LinearOperator:
+        """Return A⁻¹ as an operator, each of whose products is a solve to `rtol`.
+
+        A solve that fails raises `RuntimeError`.
+
+        Examples
+        --------
+        >>> from scipy.sparse.linalg import eigsh
+        >>> A = np.diag([1.0, 2.0, 3.0, 4.0]) + 0.5
+        >>> inverse = Solver(A, rng=0).shifted(-2.0).as_inverse()
+        >>> nearest = eigsh(A, 1, sigma=2.0, OPinv=inverse)[0]
+        >>> np.allclose(nearest, np.linalg.eigvalsh(A)[1])
+        True
+        """
+        state = self._state
+        state.request(np.zeros(state.exact.size), None, rtol, 0.0, maxiter, None)
+
+        def apply(block: Array) -> Array:
+            solution = state.run(state.request(block, None, rtol, 0.0, maxiter, None))
+            if not solution.converged:
+                raise RuntimeError(describe_failure(solution))
+            return solution.x
+
+        return LinearOperator(state.exact.shape, apply, matmat=apply, dtype=state.exact.dtype)
 
     def as_preconditioner(self) -> LinearOperator:
         """Return the inner solve, M ≈ A⁻¹, which takes no product with `A`.
@@ -157,22 +187,23 @@ class Solver(Sealed):
         >>> x.round(6)
         array([1., 1.])
         """
-        system, size = self._engine.system, self._engine.exact.size
-        corrector = Corrector(system, self._engine.inner, Judge(system), recovers=True)
-        scaling = system.scaling
+        state, system = self._state, self._state.system
+        assert isinstance(system, SquareSystem)
+        preconditioner = state.preconditioner(recovers=True)
 
         def apply(block: Array) -> Array:
-            self._engine.require_own_matrix()
-            stack = _checks.finite_array("vector", block).T.reshape(-1, size)
-            stack = stack.astype(_checks.double_dtype(stack.dtype, self._engine.exact.dtype))
+            state.require_own_matrix()
+            stack = _checks.finite_array("vector", block).T.reshape(-1, state.exact.size)
+            stack = stack.astype(_checks.double_dtype(stack.dtype, state.exact.dtype))
             with np.errstate(all="ignore"), single_threaded_blas():
-                corrections = corrector.correct(scaling.scale_residuals(stack)).vectors
-            return scaling.unscale_corrections(corrections).T.reshape(block.shape)
+                correction = preconditioner.apply(system, system.scaling.scale_residuals(stack))
+            return system.corrections(correction.vectors).T.reshape(block.shape)
 
-        return LinearOperator((size, size), apply, matmat=apply, dtype=self._engine.exact.dtype)
+        return LinearOperator(state.exact.shape, apply, matmat=apply, dtype=state.exact.dtype)
 
     def __repr__(self) -> str:
-        return f"Solver for {self._engine.exact.size:,} equations on {self._engine.memory!r}"
+        shifted = "" if self._state.exact.shift is None else " shifted"
+        return f"Solver for {self._state.exact.size:,}{shifted} equations on {self.memory!r}"
 
 
 def solve(
@@ -207,7 +238,7 @@ def solve(
     callback : callable, optional
         Called with the current `x` after each refinement.
     **options
-        Those of `Solver`, such as `memory`, `inner`, `band` and `rng`.
+        Those of `Solver`, such as `memory`, `outer_memory`, `band` and `rng`.
 
     Returns
     -------
@@ -221,39 +252,8 @@ def solve(
     >>> solution.converged, np.allclose(A @ solution.x, b)
     (True, True)
     """
-    for name in options.keys() - _OPTIONS.keys():
-        close = difflib.get_close_matches(name, inspect.signature(solve).parameters, 1)
-        hint = f"; did you mean {close[0]!r}?" if close else ""
-        raise TypeError(f"solve() got an unexpected keyword argument {name!r}{hint}")
-    # Checked first, so that a bad b leaves the memory as it was.
-    A = square("A", A)
-    request = check_request(A, b, x0, rtol, atol, maxiter, callback)
-    solver = Solver(A, **options)
-    return _warn_of_failure(solver._engine.run(request, solver._progress))
+    stopping = {"rtol": rtol, "atol": atol, "maxiter": maxiter, "callback": callback}
+    return solve_once(solve, Solver, square("A", A), b, x0, options, **stopping)
 
 
-def _spell_out_options() -> None:
-    """Let `help`, notebooks and `inspect` show the options of `Solver` as those of `solve`."""
-    signature = inspect.signature(solve)
-    own = [each for each in signature.parameters.values() if each.kind is not each.VAR_KEYWORD]
-    solve.__signature__ = signature.replace(parameters=[*own, *_OPTIONS.values()])  # type: ignore[attr-defined]
-
-
-_OPTIONS = {
-    name: each for name, each in inspect.signature(Solver).parameters.items() if name != "A"
-}
-_spell_out_options()
-
-
-def _warn_of_failure(solution: Solution) -> Solution:
-    if not solution.converged:
-        count = len(solution.statuses)
-        failed = count - solution.statuses.count(Status.CONVERGED)
-        subject = f"{failed} of {count} systems" if count > 1 else "The solve"
-        warnings.warn(
-            f"{subject} did not converge ({solution.status}, at residual "
-            f"{solution.residual_norm:.2e}). {solution.status.message}",
-            ConvergenceWarning,
-            stacklevel=3,
-        )
-    return solution
+spell_out_options(solve, Solver)

@@ -18,6 +18,8 @@ from memsolve._checks import Array, Matrix
 @dataclass
 class Tally:
     operations: int = 0  # on single entries
+    basis_operations: int = 0  # those of them that read a stored basis
+    basis_entries: int = 0  # of the largest such basis
     is_complete: bool = True
 
 
@@ -42,6 +44,13 @@ def admit_uncounted_work() -> None:
 def _count(operations: int) -> None:
     if tally := _tally.get():
         tally.operations += operations
+
+
+def _count_basis(bases: Array) -> None:
+    if tally := _tally.get():
+        tally.operations += bases.size
+        tally.basis_operations += bases.size
+        tally.basis_entries = max(tally.basis_entries, bases.size)
 
 
 def _for_each_vector(factors: Array) -> Array:
@@ -89,7 +98,7 @@ def divide(vectors: Array, sizes: Array) -> Array:
     return vectors / (divisors + (divisors == 0))
 
 
-def weigh(vectors: Array, weights: Array | float) -> Array:
+def apply_diagonal(vectors: Array, weights: Array | float) -> Array:
     """Multiply with a diagonal matrix. The number 1 takes no work, and gives back `vectors`."""
     if isinstance(weights, float) and weights == 1:
         return vectors
@@ -115,25 +124,24 @@ def minus(y: Array, x: Array) -> Array:
 
 def combine(weights: Array, bases: Array) -> Array:
     """Sum each of `bases` (vectors, m, n) with its `weights` (vectors, m)."""
-    _count(bases.size)
+    _count_basis(bases)
     return (weights[:, None, :] @ bases)[:, 0]
 
 
 def overlaps(bases: Array, vectors: Array) -> Array:
     """Return the dot product of each of `bases` (vectors, m, n) with its vector."""
-    _count(bases.size)
+    _count_basis(bases)
     return (bases @ vectors.conj()[:, :, None])[:, :, 0].conj()
 
 
 def project_out(bases: Array, vectors: Array) -> tuple[Array, Array]:
     """Return the overlaps of `vectors` with orthonormal `bases`, and what is left of them."""
-    _count(2 * bases.size)
-    overlaps = (bases @ vectors.conj()[:, :, None])[:, :, 0].conj()
-    return overlaps, vectors - (overlaps[:, None, :] @ bases)[:, 0]
+    weights = overlaps(bases, vectors)
+    return weights, vectors - combine(weights, bases)
 
 
 def multiply_rows(rows: Matrix, vectors: Array) -> Array:
-    """Multiply with a few dense or sparse rows, each of which counts like a dot product."""
+    """Multiply with a small dense or sparse matrix, at one operation for each stored entry."""
     _count(len(vectors) * rows.size)
     return (rows @ vectors.T).T
 

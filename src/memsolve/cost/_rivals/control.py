@@ -7,7 +7,7 @@ from memsolve.cost._digital import Load, vector_load
 from memsolve.cost._estimate import scaling_load
 from memsolve.cost._rivals.problem import QUICK_STEPS, QUICK_TRAFFIC, STOPPED, Problem, Run
 from memsolve.solvers import Solution, Status
-from memsolve.solvers.internal import Engine, Request
+from memsolve.solvers.internal import Request, SolverState
 
 CONTROL = "control (no memory)"
 
@@ -19,7 +19,7 @@ def run_control(problem: Problem) -> Run:
 def run_own_method(
     problem: Problem,
     name: str,
-    engine: Engine,
+    engine: SolverState,
     method: Callable[[Request], Solution],
     inner_product: Load,
 ) -> Run:

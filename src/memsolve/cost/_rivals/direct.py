@@ -75,7 +75,7 @@ def _without_running(problem: Problem, name: str) -> Run:
     exact, b = problem.exact, problem.request.b
     factoring, solving = dense_loads(exact.size, exact.dtype, is_symmetric=name != "LU")
     sizes = safe_norms(b)
-    solves = problem.halves * int((sizes > problem.request.tolerances).sum())
+    solves = problem.halves * int((sizes > problem.engine.problem(problem.request).tolerance).sum())
     loads = solving.times(solves), vector_load(b.size, b.dtype)
     note = "priced without a run, and taken to reach the tolerance"
     return Run(

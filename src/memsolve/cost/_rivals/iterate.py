@@ -187,7 +187,7 @@ def run_method(
 ) -> Run:
     request, columns, histories, note = problem.request, [], [np.zeros(1)], ""
     for b, size, tolerance in zip(
-        request.b, safe_norms(request.b), request.tolerances, strict=True
+        request.b, safe_norms(request.b), problem.engine.problem(request).tolerance, strict=True
     ):
         if size > 0:
             column = Column(problem, b / size, tolerance / size, inverse, patience)

@@ -13,7 +13,6 @@ from memsolve.cost._digital import Load, arithmetic, entry_load, pass_over, vect
 from memsolve.cost._rivals.dense_factors import factorise_dense
 from memsolve.cost._rivals.problem import Problem, Run, UnavailableError
 from memsolve.cost._rivals.sparse_factors import factorise_sparse
-from memsolve.solvers.internal import FitEngine, FitRequest
 
 _MOST_OPERATIONS = 2e11  # of a factorisation, beyond which it takes more than some seconds
 _PRECISION = 0.04  # to which LSQR's steps are counted; the doubt goes in its favour
@@ -167,8 +166,8 @@ def _run(
 ) -> Run:
     """Run `solve`, which returns its residual by step and its products, on each column."""
     request, histories, products, converged = problem.request, [], 0, True
-    assert isinstance(request, FitRequest)
-    for b, size, tolerance in zip(request.b, request.sizes, request.unit_tolerances, strict=True):
+    fit = problem.engine.problem(request)
+    for b, size, tolerance in zip(request.b, fit.units, fit.limits, strict=True):
         history, count = solve(_Fit(problem.exact.matrix, _damp(problem), b / size, tolerance))
         histories.append(size * history)
         products += problem.halves * count
@@ -185,8 +184,7 @@ def _run(
 
 
 def _damp(problem: Problem) -> float:
-    assert isinstance(problem.engine, FitEngine)
-    return problem.engine.system.damp
+    return float(problem.engine.damp)
 
 
 def _adjoint(A: Array, vector: Array) -> Array:

@@ -79,7 +79,7 @@ STOPPED = f"stopped, at over {_HOPELESS} times the cost of the cheapest"
 
 @dataclass(frozen=True, eq=False)
 class Problem:
-    engine: Any  # an Engine, or a FitEngine
+    engine: Any  # an SolverState, or a FitEngine
     exact: ExactMatrix
     request: Request
     product: Load  # one with `exact`

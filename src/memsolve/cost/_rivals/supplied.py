@@ -20,7 +20,7 @@ from memsolve.cost._rivals.problem import (
 from memsolve.cost._rivals.sparse_factors import factorise_sparse
 from memsolve.crossbar import IdealMemory
 from memsolve.solvers import CG, GMRES
-from memsolve.solvers.internal import ExactMatrix, Solver, engine_of
+from memsolve.solvers.internal import ExactMatrix, Solver, state_of
 
 
 def factorised_stand_in(problem: Problem) -> Iterator[Run]:
@@ -39,7 +39,7 @@ def stand_in_on_the_host(problem: Problem) -> Iterator[Run]:
         part = _compact(problem, engine.setup.stand_in).matrix
         inner = engine.inner if isinstance(engine.inner, CG | GMRES) else None
         A = problem.exact.matrix
-        twin = engine_of(Solver(A, approximation=part, inner=inner, memory=IdealMemory()))
+        twin = state_of(Solver(A, approximation=part, inner=inner, memory=IdealMemory()))
         entries = twin.setup.programmed_entries
         product = entry_load(entries, np.dtype(float), is_sparse=sp.issparse(part))
         yield run_own_method(problem, "stand-in on the host", twin, twin.run, product)

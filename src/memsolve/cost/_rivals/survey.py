@@ -14,7 +14,7 @@ from memsolve.cost._rivals.control import run_control
 from memsolve.cost._rivals.problem import Budget, Kind, Omission, Problem, Run, UnavailableError
 from memsolve.cost._verdict import Account, Ledger
 from memsolve.solvers import Solution
-from memsolve.solvers.internal import LeastSquares, Request, Solver, engine_of
+from memsolve.solvers.internal import LeastSquares, Request, Solver, state_of
 
 #: The kind whose runs are `Comparison.baselines`.
 BASELINES = "Krylov methods"
@@ -99,7 +99,7 @@ def run_rivals(
     ours : Cost, optional
         That of the solve with the memory. The control is not stopped before it costs twice this.
     """
-    engine, columns = engine_of(solver), len(request.b)
+    engine, columns = state_of(solver), len(request.b)
     product, budget = product_load(engine.exact, operator_entries), Budget(host)
     problem = Problem(engine, engine.exact, replace(request, callback=None), product, budget)
     baselines: list[Run] = []

@@ -9,34 +9,33 @@ import numpy as np
 from memsolve import _checks
 from memsolve._checks import Array
 from memsolve._sealed import Sealed
-from memsolve.solvers._system import AnalogMatrix
+from memsolve.solvers._systems.programmed import AnalogOperator
+
+#: An inner solve ends when the noise floor is this many times its residual, or passes the limit.
+_FLOOR_OVER_RESIDUAL, _HIGHEST_FLOOR = 1.5, 0.4
 
 
 class Stopping(NamedTuple):
     """When an inner solve ends before its last step.
 
-    Products that err by `error` on a unit vector put a *doubt* of about error·‖z‖ into a residual
-    that starts at 1. Steps that are lost in that doubt only fit the memory's errors.
+    If products err by ε on a unit vector, the true residual of a correction z is uncertain by
+    ε·‖z‖, the *noise floor*. Steps below it only fit the memory's errors.
     """
 
     goal: float = 1e-15
-    #: The error of the products, if the solve should heed it.
+    #: ε, if the solve should heed the noise floor.
     error: float = 0.0
-    #: The solve has done what it can when the doubt is this many times its residual.
-    doubt_over_residual: float = 1.0
-    #: It is cut short at this doubt, which keeps z out of spurious null spaces.
-    most_doubt: float = 1.0
-    #: The step from which GMRES also ends if its residual levels off; 0 for never.
-    patience: int = 0
     #: Whether CG ends at negative curvature, where the paper's listing goes on.
     needs_definite: bool = False
+    #: Whether GMRES also ends when its residual levels off.
+    ends_on_plateau: bool = False
 
     def check(self, step: int, residuals: Array, corrections: Array) -> tuple[Array, Array]:
         """Take the norms, and return which systems are solved and which must be cut short."""
         # One step would only rescale the residual, and so learn nothing from the memory.
-        doubt = (self.error if step > 1 else 0.0) * corrections
-        is_solved = residuals <= np.maximum(self.goal, doubt / self.doubt_over_residual)
-        return is_solved, doubt > self.most_doubt
+        floor = (self.error if step > 1 else 0.0) * corrections
+        is_solved = residuals <= np.maximum(self.goal, floor / _FLOOR_OVER_RESIDUAL)
+        return is_solved, floor > _HIGHEST_FLOOR
 
 
 class InnerResult:
@@ -44,16 +43,15 @@ class InnerResult:
 
     def __init__(self, residuals: Array) -> None:
         self.corrections = np.zeros_like(residuals)
-        self.residuals = residuals.copy()  # as the memory's products have it
-        self.steps = 0  # of the system that took most
+        #: As the memory's products have them; None from a solver that keeps no residual.
+        self.residuals: Array | None = None
         self.is_indefinite = self.is_cut_short = False
-        #: Vectors and their products, from a solver that keeps no residual to judge the memory by.
-        self.witness: tuple[Array, Array] | None = None
         self._running = np.arange(len(residuals))
 
-    def retire(self, step: int, done: Array, corrections: Array, residuals: Array) -> bool:
+    def retire(self, done: Array, corrections: Array, residuals: Array) -> bool:
         """Take the outcome of those running systems that are `done`. Were they the last?"""
-        self.steps = step
+        if self.residuals is None:
+            self.residuals = np.empty_like(self.corrections)
         self.corrections[self._running[done]] = corrections
         self.residuals[self._running[done]] = residuals
         self._running = self._running[~done]
@@ -62,7 +60,7 @@ class InnerResult:
 
 class InnerSolver(Sealed, ABC):
     @abstractmethod
-    def _run(self, A: AnalogMatrix, r: Array, stopping: Stopping) -> InnerResult:
+    def _run(self, A: AnalogOperator, r: Array, stopping: Stopping) -> InnerResult:
         """Approximate z in Az = r from z = 0, for a stack of r of norm 1."""
 
 

@@ -6,7 +6,7 @@ import numpy as np
 
 from memsolve._checks import Array
 from memsolve.solvers._inner.base import InnerResult, KrylovSolver, Stopping
-from memsolve.solvers._system import AnalogMatrix
+from memsolve.solvers._systems.programmed import AnalogOperator
 from memsolve.solvers._vectors import add, dots
 
 
@@ -26,7 +26,7 @@ class CG(KrylovSolver):
     CG(steps=5)
     """
 
-    def _run(self, A: AnalogMatrix, r: Array, stopping: Stopping) -> InnerResult:
+    def _run(self, A: AnalogOperator, r: Array, stopping: Stopping) -> InnerResult:
         result = InnerResult(r)
         z, rho, v = np.zeros_like(r), r, r  # line 1
         rho_rho = dots(rho, rho).real
@@ -40,11 +40,11 @@ class CG(KrylovSolver):
             beta = rho_rho / previous  # 7
 
             lengths = lengths.after_step(alpha, beta, rho_rho)
-            is_solved, is_lost = stopping.check(k, np.sqrt(rho_rho), np.sqrt(np.abs(lengths.z_z)))
-            if (done := is_solved | is_lost | (alpha == 0) | (k == self.steps)).any():
+            is_solved, is_cut = stopping.check(k, np.sqrt(rho_rho), np.sqrt(np.abs(lengths.z_z)))
+            if (done := is_solved | is_cut | (alpha == 0) | (k == self.steps)).any():
                 result.is_indefinite |= not alpha.all()
-                result.is_cut_short |= (is_lost | ~is_solved)[done].any()
-                if result.retire(k, done, z[done], rho[done]):
+                result.is_cut_short |= (is_cut | ~is_solved)[done].any()
+                if result.retire(done, z[done], rho[done]):
                     break
                 z, rho, v, rho_rho, beta = (each[~done] for each in (z, rho, v, rho_rho, beta))
                 lengths = _Lengths(*(each[~done] for each in lengths))

@@ -3,14 +3,14 @@
 import numpy as np
 
 from memsolve._checks import Array
-from memsolve.solvers._arnoldi import Arnoldi
 from memsolve.solvers._inner.base import InnerResult, KrylovSolver, Stopping
-from memsolve.solvers._system import AnalogMatrix
+from memsolve.solvers._krylov.arnoldi import Arnoldi
+from memsolve.solvers._systems.programmed import AnalogOperator
 from memsolve.solvers._vectors import divide
 
-#: An adaptive run has levelled off when the second half of its steps gained less than this
+#: From this step on, a run has levelled off if the second half of its steps gained less than this
 #: share of both what it has gained in all and what is left.
-_PLATEAU = 0.1
+_PLATEAU_STEP, _PLATEAU_GAIN = 48, 0.1
 
 
 class GMRES(KrylovSolver):
@@ -30,7 +30,7 @@ class GMRES(KrylovSolver):
     GMRES(steps=5)
     """
 
-    def _run(self, A: AnalogMatrix, r: Array, stopping: Stopping) -> InnerResult:
+    def _run(self, A: AnalogOperator, r: Array, stopping: Stopping) -> InnerResult:
         result, m = InnerResult(r), min(self.steps, r.shape[1])
         # Under noise, a second orthogonalisation would polish what is wrong anyway.
         arnoldi = Arnoldi(r, m, is_precise=stopping.error <= 1e-5)  # line 1, with β = 1
@@ -40,21 +40,22 @@ class GMRES(KrylovSolver):
             v = divide(w, h_next)  # 10
             arnoldi.append(v, h, h_next)  # 12
 
-            if (done := _is_solved(arnoldi, stopping) | (h_next == 0) | (k == m)).any():
+            is_solved, is_cut = _check(arnoldi, stopping)
+            result.is_cut_short |= bool(is_cut.any())
+            if (done := is_solved | is_cut | (h_next == 0) | (k == m)).any():
                 which = slice(None) if done.all() else done
                 z = arnoldi.solutions(which)  # 13
-                if result.retire(k, done, z, arnoldi.residuals(which)):
+                if result.retire(done, z, arnoldi.residuals(which)):
                     break
                 arnoldi.keep(~done)
         return result
 
 
-def _is_solved(arnoldi: Arnoldi, stopping: Stopping) -> Array:
+def _check(arnoldi: Arnoldi, stopping: Stopping) -> tuple[Array, Array]:
     step, left = arnoldi.steps, arnoldi.residual_norms
-    is_size_due = stopping.error > 0 and step % (1 + step // 16) == 0  # it costs O(step³)
-    sizes = np.linalg.norm(arnoldi.weights(), axis=1) if is_size_due else np.zeros(len(left))
-    is_solved = np.logical_or(*stopping.check(step, left, sizes))
-    if 0 < stopping.patience <= step:
+    sizes = arnoldi.solution_norms if stopping.error else np.zeros(len(left))
+    is_solved, is_cut = stopping.check(step, left, sizes)
+    if stopping.ends_on_plateau and step >= _PLATEAU_STEP:
         gain = arnoldi.gain_since(step // 2)
-        is_solved |= gain < _PLATEAU * np.minimum(left**2, 1 - left**2)
-    return is_solved
+        is_solved |= gain < _PLATEAU_GAIN * np.minimum(left**2, 1 - left**2)
+    return is_solved, is_cut

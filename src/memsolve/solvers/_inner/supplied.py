@@ -11,7 +11,7 @@ from scipy.sparse.linalg import LinearOperator
 from memsolve import _checks
 from memsolve._checks import Array
 from memsolve.solvers._inner.base import InnerResult, InnerSolver, Stopping
-from memsolve.solvers._system import AnalogMatrix
+from memsolve.solvers._systems.programmed import AnalogOperator
 from memsolve.solvers._vectors import admit_uncounted_work
 
 InnerFunction: TypeAlias = Callable[[LinearOperator, Array], Any]
@@ -31,10 +31,9 @@ def as_inner_solver(inner: Any) -> InnerSolver | None:
 class OneProduct(InnerSolver):
     """For a memory that holds an approximate inverse."""
 
-    def _run(self, A: AnalogMatrix, r: Array, stopping: Stopping) -> InnerResult:
+    def _run(self, A: AnalogOperator, r: Array, stopping: Stopping) -> InnerResult:
         result = InnerResult(r)
         result.corrections = A.multiply(r)
-        result.witness = r, result.corrections
         return result
 
 
@@ -44,20 +43,16 @@ class UserFunction(InnerSolver):
 
     function: InnerFunction
 
-    def _run(self, A: AnalogMatrix, r: Array, stopping: Stopping) -> InnerResult:
+    def _run(self, A: AnalogOperator, r: Array, stopping: Stopping) -> InnerResult:
         admit_uncounted_work()
         result, size = InnerResult(r), r.shape[1]
-        result.witness = r[:0], r[:0]
 
         def stack(block: Array) -> Array:
             name = "the vector that inner passed to its operator"
             return _checks.finite_array(name, block).T.reshape(-1, size)
 
         def multiply(block: Array) -> Array:
-            products = A.multiply(vectors := stack(block))
-            if not result.witness or not result.witness[0].any():
-                result.witness = vectors.copy(), products.copy()
-            return products.T
+            return A.multiply(stack(block)).T
 
         def multiply_adjoint(block: Array) -> Array:
             return A.multiply_adjoint(stack(block)).T

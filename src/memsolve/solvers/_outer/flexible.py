@@ -1,8 +1,8 @@
-"""The default outer method: restarted flexible GMRES (Saad, 1993) around the inner solver.
+"""The default outer method: restarted flexible GMRES, or flexible CG for least squares.
 
-It minimises the scaled residual over all corrections of a cycle, so a poor correction cannot
-undo a good one. A cycle ends when its estimate of the caller's residual is within the tolerance,
-and one more exact product then checks that.
+Each takes the best combination of all corrections of a cycle, so a poor one cannot undo a good one.
+A cycle ends when its running residual is within the tolerance, or sinks into the noise floor of the
+outer memory. A product on the host then checks it.
 """
 
 from functools import partial
@@ -10,24 +10,22 @@ from functools import partial
 import numpy as np
 
 from memsolve._checks import Array
-from memsolve.crossbar.internal import MemoryFaultError
-from memsolve.solvers._arnoldi import Arnoldi
-from memsolve.solvers._inner.base import InnerSolver
-from memsolve.solvers._inner.corrector import Corrector
-from memsolve.solvers._inner.judge import Correction
-from memsolve.solvers._outer.fallback import Fallback
-from memsolve.solvers._outer.iterates import Iterates
+from memsolve.crossbar import MemoryFaultError
+from memsolve.solvers._inner.preconditioner import Preconditioner
+from memsolve.solvers._outer.iterates import Iterates, Observer
+from memsolve.solvers._outer.products import OuterProducts
 from memsolve.solvers._solution import Status
-from memsolve.solvers._system import System
-from memsolve.solvers._vectors import divide, plus, safe_norms, scale, weigh
+from memsolve.solvers._systems.base import Correction, Subspace, System
+from memsolve.solvers._vectors import add, apply_diagonal, divide, safe_norms
 
 #: Numbers that one cycle of a whole stack may store: 1 GiB if they are real.
 _CYCLE_ENTRIES = 2**27
 _SHORTEST_CYCLE, _GOOD_CYCLE, _LONGEST_CYCLE = 20, 200, 2000
 #: A cycle has stalled if it leaves more than this share of its residual.
 _STALLED = 0.95
-#: Below this share of its starting residual, a cycle's estimate is only rounding error.
+#: Below this share of its start, a running residual is only rounding error.
 _EXHAUSTED = 1e-15
+_TRIES_AT_ROUNDING_FLOOR = 3
 
 
 def stack_height(size: int) -> int:
@@ -42,153 +40,158 @@ def _cycle_length(systems: int, size: int) -> int:
     return min(size, _LONGEST_CYCLE, max(_SHORTEST_CYCLE, length))
 
 
-class FlexibleGMRES:
+class FlexibleMethod:
     """One solve of a stack of systems."""
 
     def __init__(
-        self, system: System, iterates: Iterates, inner: InnerSolver | None, may_fall_back: bool
+        self,
+        system: System,
+        iterates: Iterates,
+        preconditioner: Preconditioner,
+        products: OuterProducts,
+        observe: Observer,
+        *,
+        may_fall_back: bool,
     ) -> None:
-        self._system, self._iterates = system, iterates
-        self._corrector = Corrector(system, inner, iterates.judge, recovers=True)
-        self._fallback = Fallback(
-            system, iterates, is_allowed=may_fall_back, holds_trial=inner is None
-        )
-        self._weights = system.scaling.residual_weights()
-        self._is_faulty = False
+        self._system, self._iterates, self._observe = system, iterates, observe
+        self._preconditioner, self._products = preconditioner, products
+        self._may_fall_back = may_fall_back
 
     def run(self) -> None:
-        iterates, fallback = self._iterates, self._fallback
-        misses = np.zeros(len(iterates.norms), int)
+        iterates = self._iterates
+        tries = np.zeros(len(iterates.norms), int)
         while (active := iterates.unfinished()).size:
-            used_memory = fallback.uses_memory
+            start, course = iterates.point.rows(active), self._course
             before = self._scaled_norms(active)
-            expected_success = self._cycle(active)
-            if (used_memory and not fallback.uses_memory) or iterates.is_out_of_refinements:
+            if not (is_usable := (before > 0) & np.isfinite(before)).all():
+                if not self._change_system():  # x is beyond float64
+                    iterates.finish(active[~is_usable], Status.DIVERGED)
                 continue
-            if self._is_faulty and not iterates.fell_back:
-                iterates.finish(active, Status.MEMORY_FAULT)
+            claims = self._cycle(active)
 
             is_open = np.array([iterates.statuses[system] is None for system in active])
+            if not is_open.any() or iterates.is_out_of_refinements:
+                continue
             left = self._scaled_norms(active) / before
-            # Only rounding error can refute a cycle's estimate. A fresh try may still get through.
-            misses[active] += expected_success & ~(left < 0.5)
-            iterates.finish(active[misses[active] >= 3], Status.STAGNATED)
-            stalled = active[is_open & ~expected_success & ~(left < _STALLED)]
-            if stalled.size and not fallback.give_up():
-                iterates.finish(stalled, Status.STAGNATED)
+            # Where only rounding error refutes a cycle's claim, a fresh try may still get through.
+            floors = self._system.rounding_floors(start, iterates.problem.units[active])
+            is_at_floor = claims & (before <= floors)
+            tries[active] += is_at_floor & ~(left < 0.5)
+            iterates.finish(active[tries[active] >= _TRIES_AT_ROUNDING_FLOOR], Status.STAGNATED)
+            is_open &= ~is_at_floor
+            self._products.review_cycle(left[is_open])
+            if (is_stalled := is_open & ~(left < _STALLED)).any():
+                is_worse = is_stalled & ~(left <= 1)
+                iterates.take(active[is_worse], start.rows(is_worse))
+                if not (self._change_system() or self._course != course or self._fall_back()):
+                    iterates.finish(active[is_stalled], Status.STAGNATED)
+
+    @property
+    def _uses_memory(self) -> bool:
+        return self._system.inner is not None and not self._iterates.fell_back
+
+    @property
+    def _course(self) -> tuple[bool, bool]:
+        return self._uses_memory, self._products.uses_memory
+
+    def _fall_back(self) -> bool:
+        """Go on without the memory if that is allowed and new, and say whether it was."""
+        is_possible = self._uses_memory and self._may_fall_back
+        self._iterates.fell_back |= is_possible
+        return is_possible
+
+    def _change_system(self) -> bool:
+        successor = self._system.successor()
+        self._system = successor or self._system
+        return successor is not None
 
     def _cycle(self, systems: Array) -> Array:
-        """Run one cycle, and return which of `systems` it expected to have solved."""
-        iterates, fallback = self._iterates, self._fallback
-        residuals = self._system.scaling.scale_residuals(iterates.residuals[systems])
-        active, sizes = systems, safe_norms(residuals)
-        expected_success = np.zeros(len(iterates.norms), bool)
-        if not (is_usable := (sizes > 0) & np.isfinite(sizes)).all():
-            iterates.finish(systems[~is_usable], Status.DIVERGED)  # x is beyond float64
-            return ~expected_success[systems]
-        length = _cycle_length(*residuals.shape)
-        arnoldi = Arnoldi(divide(residuals, sizes), length)
-        estimates, left = iterates.norms[active], arnoldi.newest
+        """Run one cycle, and return which of `systems` it claims to have solved."""
+        iterates, active = self._iterates, systems
+        starts = self._system.right_hand_sides(iterates.point, active)
+        sizes, length = safe_norms(starts), _cycle_length(*starts.shape)
+        space = self._system.subspace(divide(starts, sizes), length)
+        weights, estimates = self._system.residual_weights(), iterates.point.norms[active]
+        factors = estimates / _weighted_norms(space.running_residuals, weights)
+        error, course = self._products.begin_cycle(self._system), self._course
+        claims = np.zeros(len(iterates.norms), bool)
 
         while active.size:
-            used_memory, before = fallback.uses_memory, arnoldi.residual_norms
-            if not self._extend(arnoldi, self._goal(active, estimates) / 3):
-                if arnoldi.steps:
-                    self._conclude(arnoldi, np.ones(len(active), bool), active, sizes, estimates)
-                break
-            left = arnoldi.next_residuals(left)
-            estimates = sizes * safe_norms(weigh(left, self._weights))
-            iterates.begin_refinement()
-            iterates.history[-1][active] = estimates
-
-            is_solved = estimates <= iterates.tolerances[active]
-            is_solved |= arnoldi.residual_norms < _EXHAUSTED
-            expected_success[active] = is_solved
-            pace = float((arnoldi.residual_norms / before).max())
-            if used_memory:
-                self._review_refinement(pace, max(_EXHAUSTED, self._goal(active, estimates)))
-            else:
-                fallback.review_digital_step(arnoldi.couplings, pace, bool(is_solved.all()))
-            # Digital GMRES ends early only in a Krylov space that holds no noisy direction.
-            has_left_memory = used_memory and not fallback.uses_memory
-            must_restart = arnoldi.steps == length or has_left_memory
-            done = is_solved | arnoldi.broke_down | must_restart | iterates.is_out_of_refinements
-            starts_over = has_left_memory and fallback.forgets_progress
-            if starts_over and not (is_solved.any() or iterates.is_out_of_refinements):
-                iterates.history[-1][active] = iterates.norms[active]
-                iterates.report(lambda: iterates.x)
-                break
-            if done.any():
-                self._conclude(arnoldi, done, active, sizes, estimates)
-                arnoldi.keep(~done)
-                active, sizes, estimates, left = (
-                    a[~done] for a in (active, sizes, estimates, left)
-                )
-            iterates.report(partial(self._current_x, arnoldi, active, sizes))
-        return expected_success[systems]
-
-    def _goal(self, active: Array, estimates: Array) -> float:
-        """The factor by which the residuals must still fall."""
-        return float((self._iterates.tolerances[active] / estimates).min())
-
-    def _extend(self, arnoldi: Arnoldi, goal: float) -> bool:
-        """Add one direction for each system. False: the memory failed, and none was added."""
-        if self._fallback.uses_memory:
+            limits = iterates.problem.limits[active]
             try:
-                correction = self._corrector.correct_units(arnoldi.newest, goal)
+                self._extend(space, goal=float((limits / estimates.max(axis=1)).min()) / 3)
             except MemoryFaultError:
-                self._note_fault()
-                return False
-            lengths = safe_norms(correction.vectors)
-            directions = divide(correction.vectors, lengths)
-            products = self._system.multiply_scaled(directions)
-            unit = Correction(directions, divide(correction.products, lengths), correction.witness)
-            self._iterates.judge.learn(unit, products, lengths=1.0 * (lengths > 0))
-        else:
-            directions = self._fallback.digital_directions(arnoldi.newest)
-            products = self._system.multiply_scaled(directions)
-        # An overflowing product counts as none, which ends the cycle.
-        arnoldi.add(
-            np.where(np.abs(products).max(axis=1, keepdims=True) < 1e150, products, 0), directions
-        )
-        return True
+                if space.steps:
+                    self._conclude(space, np.ones(len(active), bool), active, sizes, estimates)
+                if not self._fall_back():
+                    iterates.finish(systems, Status.MEMORY_FAULT)
+                break
+            estimates = factors * _weighted_norms(space.running_residuals, weights)
+            iterates.count_refinement(active, estimates[:, 0])
+            claims[active] = (estimates.max(axis=1) <= limits) | (space.residual_norms < _EXHAUSTED)
 
-    def _review_refinement(self, pace: float, goal: float) -> None:
-        inner_steps = self._corrector.steps / self._iterates.refinements
-        try:
-            self._fallback.review_refinement(pace, goal, inner_steps)
-        except MemoryFaultError:
-            self._note_fault()
+            # Digital steps make a Krylov space only in a cycle that has no noisy directions.
+            must_restart = space.steps == length or self._course != course
+            done = claims[active] | space.broke_down | must_restart | iterates.is_out_of_refinements
+            if error:
+                done |= space.residual_norms <= error * space.solution_norms
+            if done.any():
+                self._conclude(space, done, active, sizes, estimates)
+                space.keep(~done)
+                active, sizes, estimates, factors = (
+                    each[~done] for each in (active, sizes, estimates, factors)
+                )
+            self._observe(iterates, partial(self._current_x, space, active, sizes))
+        return claims[systems]
 
-    def _note_fault(self) -> None:
-        self._is_faulty = True
-        self._fallback.give_up()
+    def _extend(self, space: Subspace, goal: float) -> None:
+        """Add one direction for each system."""
+        system, estimator = self._system, self._preconditioner.estimator
+        multiply, rounded = self._products.multiply, self._products.rounded
+        if system.inner is None or not self._uses_memory:
+            space.extend(rounded(space.newest), multiply)
+            return
+        vectors, analog = self._preconditioner.apply_to_units(system, space.newest, goal)
+        lengths = safe_norms(vectors)
+        directions = rounded(divide(vectors, lengths))
+        exact = space.extend(directions, multiply)
+        correction = Correction(directions, None if analog is None else divide(analog, lengths))
+        estimator.learn(system.inner, correction, exact, np.sign(lengths))
+        if estimator.finds_memory_useless:
+            self._fall_back()
 
     def _conclude(
-        self, arnoldi: Arnoldi, done: Array, active: Array, sizes: Array, estimates: Array
+        self, space: Subspace, done: Array, active: Array, sizes: Array, estimates: Array
     ) -> None:
-        """Move the systems that are `done` to their minimisers."""
+        """Move the systems that are `done` to the best solutions in their spaces."""
         iterates, which = self._iterates, slice(None) if done.all() else done
-        origins, before = iterates.x[active], iterates.norms[active]
-        moves = self._moves(arnoldi.solutions(which), sizes[which])
-        iterates.move_to(active[which], plus(origins[which], moves))
+        origins, before = iterates.point.x[active], iterates.norms[active]
 
-        is_refuted = done & (iterates.norms[active] > np.maximum(2 * estimates, 1e-3 * before))
-        for index in np.flatnonzero(is_refuted):
-            one, steps = slice(index, index + 1), arnoldi.trusted_steps(int(index))
-            if iterates.statuses[active[index]] is None and steps < arnoldi.steps:
-                moves = self._moves(arnoldi.solutions(one, steps), sizes[one])
-                iterates.move_to(active[one], plus(origins[one], moves))
+        def move(which: Array | slice, solutions: Array) -> None:
+            x = self._moved(origins[which], active[which], solutions, sizes[which])
+            iterates.move_to(active[which], x)
+            self._system.record(active[which], solutions, sizes[which])
 
-    def _current_x(self, arnoldi: Arnoldi, active: Array, sizes: Array) -> Array:
-        x = self._iterates.x.copy()
+        move(which, space.solutions(which))
+        is_refuted = iterates.norms[active] > np.maximum(2 * estimates.max(axis=1), 1e-3 * before)
+        for index in np.flatnonzero(done & is_refuted):
+            is_open = iterates.statuses[active[index]] is None
+            if is_open and (safer := space.safer_solution(int(index))) is not None:
+                move(slice(index, index + 1), safer)
+
+    def _current_x(self, space: Subspace, active: Array, sizes: Array) -> Array:
+        x = self._iterates.point.x.copy()
         if active.size:
-            x[active] += self._moves(arnoldi.solutions(), sizes)
+            x[active] = self._moved(x[active], active, space.solutions(), sizes)
         return x
 
-    def _moves(self, solutions: Array, sizes: Array) -> Array:
-        return self._system.scaling.unscale_corrections(scale(solutions, sizes))
+    def _moved(self, x: Array, which: Array, solutions: Array, sizes: Array) -> Array:
+        units = self._iterates.problem.units[which]
+        return add(x, sizes * units, self._system.corrections(solutions))
 
-    def _scaled_norms(self, systems: Array) -> Array:
-        residuals = self._iterates.residuals[systems]
-        return safe_norms(self._system.scaling.scale_residuals(residuals))
+    def _scaled_norms(self, which: Array) -> Array:
+        return safe_norms(self._system.right_hand_sides(self._iterates.point, which))
+
+
+def _weighted_norms(vectors: Array, weights: list[Array | float]) -> Array:
+    return np.column_stack([safe_norms(apply_diagonal(vectors, each)) for each in weights])

@@ -5,42 +5,39 @@ from collections.abc import Callable
 import numpy as np
 
 from memsolve._checks import Array
-from memsolve.solvers._inner.judge import Judge
+from memsolve.solvers._problems import Point, Problem
 from memsolve.solvers._solution import Status
-from memsolve.solvers._system import System
-from memsolve.solvers._vectors import minus, safe_norms
 
 
 class Iterates:
     """A stack of systems on their way to a solution.
 
-    Only `move_to` can declare convergence, and only from a product with the caller's matrix.
+    Only this class declares convergence, and only from the host's products with the very x that
+    the caller will get.
     """
 
-    def __init__(
-        self,
-        system: System,
-        b: Array,
-        x0: Array,
-        tolerances: Array,
-        maxiter: int,
-        on_refinement: Callable[[Array, Callable[[], Array]], None],
-    ) -> None:
-        self._system, self._b, self._maxiter = system, b, maxiter
-        self._on_refinement = on_refinement
-        self.tolerances = tolerances
-        self.x, self.residuals, self.norms = np.zeros_like(b), b.copy(), safe_norms(b)
-        self.best_x, self.best_norms = self.x.copy(), self.norms.copy()
-        self.statuses: list[Status | None] = [None] * len(b)
-        self.history = [self.norms.copy()]
+    def __init__(self, problem: Problem, x0: Array, maxiter: int) -> None:
+        self.problem, self._maxiter = problem, maxiter
+        everything, origin = np.arange(len(x0)), problem.origin
+        self.point = origin.rows(everything)
+        self.best_x, self.best_norms = origin.x.copy(), origin.norms.copy()
+        self.statuses: list[Status | None] = [None] * len(x0)
+        self.history = [origin.norms[:, 0].copy()]
         self.fell_back = False
-        self.judge = Judge(system)
 
         # For b = 0 the answer is 0, whatever the guess.
         guessed = np.flatnonzero(x0.any(axis=1) & (self.norms > 0))
         if guessed.size:
-            self.move_to(guessed, x0[guessed])
-        self.finish(np.flatnonzero(self.norms <= tolerances), Status.CONVERGED)
+            guess = problem.evaluate(guessed, x0[guessed])
+            is_better = guess.norms.max(axis=1) < self.norms[guessed]
+            is_kept = is_better | (not problem.drops_poor_guess)
+            self.take(guessed[is_kept], guess.rows(is_kept))
+        self._judge(everything)
+
+    @property
+    def norms(self) -> Array:
+        """Of the residuals, each by its hardest test."""
+        return self.point.norms.max(axis=1)
 
     @property
     def refinements(self) -> int:
@@ -58,29 +55,39 @@ class Iterates:
             return active[:0]
         return active
 
-    def begin_refinement(self) -> None:
+    def count_refinement(self, which: Array, estimates: Array | None = None) -> None:
         self.history.append(self.history[-1].copy())
-
-    def report(self, current_x: Callable[[], Array]) -> None:
-        """Tell the caller of the refinement just made; `current_x` is called only if needed."""
-        self._on_refinement(self.history[-1], current_x)
+        if estimates is not None:
+            self.history[-1][which] = estimates
 
     def move_to(self, which: Array, x: Array) -> None:
         """Take new iterates, and judge them by their true residuals."""
         is_finite = np.isfinite(x).all(axis=1)
         self.finish(which[~is_finite], Status.DIVERGED)
-        if not is_finite.any():
-            return
-        which, x = which[is_finite], x[is_finite]
-        residuals = minus(self._b[which], self._system.multiply(x))
-        norms = safe_norms(residuals)
-        self.x[which], self.residuals[which] = x, residuals
-        self.norms[which] = self.history[-1][which] = norms
-        better = norms <= self.best_norms[which]
-        self.best_x[which[better]], self.best_norms[which[better]] = x[better], norms[better]
-        self.finish(which[norms <= self.tolerances[which]], Status.CONVERGED)
-        self.finish(which[np.isinf(norms)], Status.DIVERGED)
+        if is_finite.any():
+            self.take(which[is_finite], self.problem.evaluate(which[is_finite], x[is_finite]))
+
+    def take(self, which: Array, point: Point) -> None:
+        """Move to a point that the problem has evaluated."""
+        for kept, new in zip(self.point, point, strict=True):
+            kept[which] = new
+        self.history[-1][which] = point.norms[:, 0]
+        better = which[self.norms[which] <= self.best_norms[which].max(axis=1)]
+        self.best_x[better], self.best_norms[better] = (
+            self.point.x[better],
+            self.point.norms[better],
+        )
+        self._judge(which)
 
     def finish(self, which: Array, status: Status) -> None:
         for system in which:
             self.statuses[system] = self.statuses[system] or status
+
+    def _judge(self, which: Array) -> None:
+        norms = self.norms[which]
+        self.finish(which[norms <= self.problem.limits[which]], Status.CONVERGED)
+        self.finish(which[~np.isfinite(norms)], Status.DIVERGED)
+
+
+#: Is told of each refinement, with a function that forms the current x on demand.
+Observer = Callable[[Iterates, Callable[[], Array]], None]

@@ -12,7 +12,7 @@ from memsolve import _checks
 from memsolve._entries import row_of_entries, running_nonzero_counts
 from memsolve.crossbar import ComputationalMemory
 from memsolve.crossbar.internal import reserve
-from memsolve.solvers._setup.exact import is_operator, square
+from memsolve.solvers._systems.exact import is_operator, square
 
 #: An operator's band is built on trial up to about this many entries, and extrapolated beyond.
 _TRIAL_ENTRIES = 1 << 22

@@ -15,7 +15,7 @@ from memsolve._entries import (
     without_diagonal,
 )
 from memsolve.solvers._setup.matching import match_rows
-from memsolve.solvers._system import Scaling
+from memsolve.solvers._systems.base import Scaling
 
 _MOST_SWEEPS = 40
 _SAME_ORDER = slice(None)
@@ -29,7 +29,7 @@ class Split(NamedTuple):
     diagonal: Array | float
     row_scales: Array | float
     rest: Matrix
-    is_hermitian: bool  # with a positive diagonal
+    is_hermitian: bool  # with no negative entry on the diagonal
     operations: int  # on single entries, for the cost model; a row matching is left out
 
     @property
@@ -89,10 +89,8 @@ def split_auto(matrix: Matrix) -> Split:
             peaks = row_peaks(rest)
             passes += more_passes + 1
     diagonal = (matrix[scaling.order, :] if scaling.order is not _SAME_ORDER else matrix).diagonal()
-    is_hermitian = bool(diagonal.all()) and _is_hermitian(rest, 1.0)
-    # Each row of the rest gets the whole conductance range.
-    peaks[peaks < 1e-300] = 1
-    rest = scale_entries(rest, 1 / peaks)
+    is_hermitian = _is_hermitian(rest, 1.0)
+    rest, peaks = normalise_rows(rest, peaks)
     ones = 1.0 if diagonal.all() else np.where(diagonal != 0, 1.0, 0.0)
     split = Split(scaling, ones, peaks, rest, is_hermitian, spent + (passes + 3) * matrix.size)
     return split if split.is_finite else split_none(matrix)
@@ -121,11 +119,28 @@ def split_inverse(inverse: Matrix, matrix: Matrix | None, scaling: str) -> Split
     rest = scale_entries(inverse.astype(dtype), 1 / factors.columns, 1 / factors.rows)
     if factors.order is not _SAME_ORDER:
         rest = rest[:, factors.order]
-    peaks = row_peaks(rest)
-    peaks[peaks < 1e-300] = 1
-    rest = scale_entries(rest, 1 / peaks)
+    rest, peaks = normalise_rows(rest, row_peaks(rest))
     split = Split(factors, 0.0, peaks, rest, False, operations + 4 * inverse.size)
     return split if split.is_finite else split_inverse(inverse, None, "none")
+
+
+def split_like(matrix: Matrix, scaling: Scaling) -> Split:
+    """Split a matrix under a scaling that was made for another."""
+    dtype = np.result_type(matrix.dtype, scaling.rows)
+    scaled = scale_entries(matrix.astype(dtype), *np.atleast_1d(scaling.rows, scaling.columns))
+    scaled = scaled[scaling.order, :]
+    rest = without_diagonal(scaled)
+    rest, peaks = normalise_rows(rest, row_peaks(rest))
+    return Split(scaling, scaled.diagonal(), peaks, rest, False, 3 * matrix.size)
+
+
+def normalise_rows(matrix: Matrix, peaks: Array) -> tuple[Matrix, Array]:
+    """Divide each row by its peak, in place, to give it the whole conductance range.
+
+    An empty row gets the factor 0, so that no noise comes from it.
+    """
+    is_filled = peaks >= 1e-300
+    return scale_entries(matrix, 1 / np.where(is_filled, peaks, 1)), peaks * is_filled
 
 
 def _split_definite(matrix: Matrix) -> tuple[Split | None, int]:
@@ -148,12 +163,9 @@ def _split_definite(matrix: Matrix) -> tuple[Split | None, int]:
     rest, peaks = np.empty(matrix.shape, matrix.dtype), np.empty(len(sizes))
     height = max(1, _STRIPE_ENTRIES // len(sizes))
     for stripe in (slice(start, start + height) for start in range(0, len(sizes), height)):
-        rows = np.multiply(matrix[stripe], columns, out=rest[stripe])
+        rows = np.multiply(matrix[stripe], sign * columns, out=rest[stripe])
         np.fill_diagonal(rows[:, stripe], 0)
-        largest = row_peaks(rows)
-        largest = np.where(largest > 1e-300, largest, np.sqrt(sizes[stripe]))
-        rows *= (sign / largest)[:, None]
-        peaks[stripe] = largest * columns[stripe]
+        peaks[stripe] = normalise_rows(rows, row_peaks(rows))[1] * columns[stripe]
     spent += 2 * matrix.size
     if not peaks.max() <= 1 + 1e-12:  # it is indefinite, and another order of rows may be better
         return None, spent

@@ -1,23 +1,23 @@
 """`lstsq` and `LeastSquares`."""
 
 from collections.abc import Callable
-from typing import Any
+from dataclasses import replace
+from typing import Any, Self
 
 from numpy.typing import ArrayLike
 
 from memsolve import _checks
 from memsolve._checks import Array, Seed
-from memsolve._sealed import Sealed
-from memsolve.crossbar import ComputationalMemory, PCMCrossbar
-from memsolve.crossbar.internal import check_memory
-from memsolve.solvers._least_squares.engine import FitEngine
-from memsolve.solvers._least_squares.matrices import ExactRectangle
-from memsolve.solvers._least_squares.request import check_fit_request
+from memsolve.crossbar import ComputationalMemory
+from memsolve.solvers._base import RTOL, SolverBase, check_memories, solve_once, spell_out_options
+from memsolve.solvers._setup.programming import program_rectangle
 from memsolve.solvers._solution import Solution
-from memsolve.solvers._solver import RTOL, _warn_of_failure
+from memsolve.solvers._state import SolverState
+from memsolve.solvers._systems.exact import rectangle
+from memsolve.solvers._systems.normal import Rectangle
 
 
-class LeastSquares(Sealed):
+class LeastSquares(SolverBase):
     """Programs a matrix of any shape once, to fit many right-hand sides.
 
     It is to `lstsq` what `Solver` is to `solve`, and `memsolve.cost` takes either.
@@ -30,12 +30,8 @@ class LeastSquares(Sealed):
         The weight of ‖x‖ in ‖Ax − b‖² + damp²·‖x‖². Its square is the α of ridge regression.
     memory : ComputationalMemory, optional
         The hardware, which needs transposed products. By default ``PCMCrossbar()``.
-    fallback : bool
-        Whether the solve may go on digitally if the memory does not help.
-    progress : bool
-        Show progress bars.
-    rng : int or numpy.random.Generator, optional
-        Seeds the default memory. Give your own `memory` its own seed.
+    outer_memory, program, fallback, progress, rng
+        As for `Solver`.
 
     Examples
     --------
@@ -50,39 +46,33 @@ class LeastSquares(Sealed):
         *,
         damp: float = 0.0,
         memory: ComputationalMemory | None = None,
+        outer_memory: ComputationalMemory | None = None,
+        program: bool = True,
         fallback: bool = True,
         progress: bool = False,
         rng: Seed = None,
     ) -> None:
-        if memory is not None and rng is not None:
-            raise ValueError("rng seeds only the default memory; pass it to your memory instead")
-        memory = PCMCrossbar(rng=rng) if memory is None else check_memory(memory)
-        damp, fallback = _checks.number("damp", damp), _checks.flag("fallback", fallback)
-        self._progress = _checks.flag("progress", progress)
-        exact = A if isinstance(A, ExactRectangle) else ExactRectangle(A)
-        self._engine = FitEngine.program(exact, damp, memory, fallback, progress)
+        memories = check_memories(memory, outer_memory, program, progress, rng)
+        damp = _checks.number("damp", damp)
+        options = {"damp": damp, "fallback": _checks.flag("fallback", fallback)}
+        self._state = SolverState(*program_rectangle(A, memories, damp), options)
+        self._progress = memories.progress
 
-    @property
-    def memory(self) -> ComputationalMemory:
-        """The programmed memory, with its counters and its clock."""
-        return self._engine.memory
+    def damped(self, damp: float) -> Self:
+        """Return a `LeastSquares` with this `damp` in place of its own, on the same memories.
 
-    def solve(
-        self,
-        b: ArrayLike,
-        x0: ArrayLike | None = None,
-        *,
-        rtol: float = RTOL,
-        atol: float = 0.0,
-        maxiter: int | None = None,
-        callback: Callable[[Array], object] | None = None,
-    ) -> Solution:
-        """Minimise ‖Ax − b‖² + damp²·‖x‖², as `memsolve.lstsq` does."""
-        request = check_fit_request(self._engine.exact, b, x0, rtol, atol, maxiter, callback)
-        return _warn_of_failure(self._engine.run(request, self._progress))
+        Examples
+        --------
+        >>> mean = LeastSquares([[1.0], [1.0], [1.0]], rng=0)
+        >>> mean.damped(1.0).solve([3.0, 4.0, 5.0]).x.round(6)
+        array([3.])
+        """
+        damp, system = _checks.number("damp", damp), self._state.system
+        assert isinstance(system, Rectangle)
+        return self._with_state(self._state.with_system(replace(system, damp=damp), damp=damp))
 
     def __repr__(self) -> str:
-        rows, columns = self._engine.exact.matrix.shape
+        rows, columns = self._state.exact.shape
         return f"Least squares for {rows:,} × {columns:,} on {self.memory!r}"
 
 
@@ -101,7 +91,9 @@ def lstsq(
     """Minimise ‖Ax − b‖² + damp²·‖x‖², with most products on a computational memory.
 
     Converged means ‖Aᴴ(b − Ax) − damp²·x‖₂ ≤ max(rtol·‖Aᴴb‖₂, atol), for the returned `x` and
-    your own `A`. Otherwise the best checked `x` comes back, with a status and a warning.
+    your own `A`. That vector must also fall by the same factor when the columns are scaled to one
+    length, so that their units do not decide. Otherwise the best checked `x` comes back, with a
+    status and a warning.
 
     If there are many minimisers, a wide matrix gets the shortest, as from NumPy. A square or tall
     one with dependent columns gets one that fits just as well, but need not be the shortest.
@@ -123,7 +115,7 @@ def lstsq(
     callback : callable, optional
         Called with the current `x` after each refinement.
     **options
-        Those of `LeastSquares`: `memory`, `fallback`, `progress` and `rng`.
+        Those of `LeastSquares`, such as `memory`, `outer_memory` and `rng`.
 
     Returns
     -------
@@ -138,7 +130,10 @@ def lstsq(
     >>> np.allclose(lstsq(A, b, rng=0).x, np.linalg.lstsq(A, b, rcond=None)[0])
     True
     """
-    # Checked first, so that a bad b leaves the memory as it was.
-    request = check_fit_request(exact := ExactRectangle(A), b, x0, rtol, atol, maxiter, callback)
-    solver = LeastSquares(exact, damp=damp, **options)
-    return _warn_of_failure(solver._engine.run(request, solver._progress))
+    stopping = {"rtol": rtol, "atol": atol, "maxiter": maxiter, "callback": callback}
+    return solve_once(
+        lstsq, LeastSquares, rectangle(A), b, x0, options | {"damp": damp}, **stopping
+    )
+
+
+spell_out_options(lstsq, LeastSquares)

@@ -1,9 +1,8 @@
 """Checking that a memory which is used as it stands holds the right matrix."""
 
-import warnings
-
 import numpy as np
 
+from memsolve import _units
 from memsolve._checks import Array, Matrix
 from memsolve._entries import largest_magnitude, stored_values
 from memsolve._threads import single_threaded_blas
@@ -16,12 +15,12 @@ _SUSPECT = 0.25
 #: A diagonal counts if it reaches this share of the largest entry, and this many standard errors.
 _DIAGONAL, _SIGNIFICANT = 0.25, 5
 _ADVICE = (
-    "Program it through a Solver with the same matrix and options, or pass scaling='none' if it "
-    "holds A itself"
+    "Program it through a solver with the same matrix and options. A Solver takes scaling='none' "
+    "if the memory holds A itself"
 )
 
 
-def check_holding(memory: ComputationalMemory, matrix: Matrix) -> int:
+def verify_contents(memory: ComputationalMemory, matrix: Matrix) -> int:
     """Refuse a memory that does not hold `matrix`, and warn of one that may not.
 
     Return the host's operations on entries.
@@ -41,14 +40,14 @@ def check_holding(memory: ComputationalMemory, matrix: Matrix) -> int:
         if not error < USELESS:
             raise ValueError(f"{refusal}: a product with it was off by {error:.0%}. {_ADVICE}")
         errors -= wanted * (np.vdot(wanted, errors) / np.vdot(wanted, wanted))  # an overall gain
-        if not matrix.diagonal().any() and _shows_diagonal(matrix, probes, errors[:size]):
+        lacks_diagonal = matrix.shape[0] >= size and not matrix.diagonal().any()
+        if lacks_diagonal and _shows_diagonal(matrix, probes, errors[:size]):
             raise ValueError(f"{refusal}: it holds a diagonal, which should be digital. {_ADVICE}")
     if error > _SUSPECT:
-        warnings.warn(
+        _units.warn(
             f"A product with the memory was off by {error:.0%}, so it is very noisy or does not "
             f"hold this solver's matrix. {_ADVICE}.",
             RuntimeWarning,
-            stacklevel=4,
         )
     return int(probes.shape[1] * (stored_values(matrix).size + 9 * matrix.shape[0]))
 

@@ -1,5 +1,7 @@
 """The Arnoldi process with its least-squares problem, for a stack of systems in step."""
 
+from collections.abc import Callable
+
 import numpy as np
 
 from memsolve._checks import Array
@@ -18,8 +20,8 @@ class Arnoldi:
 
     def __init__(self, starts: Array, most_steps: int, *, is_precise: bool = True) -> None:
         self.steps = 0
-        #: The norms of the parts of the last products that were new to the space.
-        self.couplings = np.ones(len(starts))
+        #: Which systems have a space that can grow no further.
+        self.broke_down = np.zeros(len(starts), bool)
         self._most_steps, self._is_precise = most_steps, is_precise
         self._basis = starts[:, None, :]
         self._rotation = np.ones((len(starts), 1, 1), starts.dtype)
@@ -32,11 +34,6 @@ class Arnoldi:
         return self._basis[:, self.steps]
 
     @property
-    def broke_down(self) -> Array:
-        """Which systems have a space that can grow no further."""
-        return self.couplings == 0
-
-    @property
     def residual_norms(self) -> Array:
         return np.abs(self._rotation[:, self.steps, 0])
 
@@ -44,10 +41,12 @@ class Arnoldi:
         """How far the squared residual norms have fallen since an earlier step."""
         return (np.abs(self._rotation[:, step : self.steps, 0]) ** 2).sum(axis=1)
 
-    def add(self, products: Array, directions: Array | None = None) -> None:
-        """Take the products with `newest` or, in the flexible method, with `directions`."""
-        column, rest, below = self.orthogonalise(products)
-        self.append(divide(rest, below), column, below, directions)
+    @property
+    def solution_norms(self) -> Array:
+        """‖y‖, which takes O(steps³), and so is zero at most of the late steps."""
+        if self.steps % (1 + self.steps // 16):
+            return np.zeros(len(self._basis))
+        return np.linalg.norm(self.weights(), axis=1)
 
     def orthogonalise(self, products: Array) -> tuple[Array, Array, Array]:
         """Return the overlaps of `products` with the basis, what is left, and its norm.
@@ -70,24 +69,25 @@ class Arnoldi:
         return column, rest, np.where(is_rounding, 0, lengths)
 
     def append(
-        self, vectors: Array, column: Array, below: Array, directions: Array | None = None
+        self, vectors: Array, column: Array, subdiagonal: Array, directions: Array | None = None
     ) -> None:
-        """Take the next basis vectors, and the next column of H with the entry `below` it."""
+        """Take the next basis vectors, and the next column of H with its subdiagonal entry."""
         j = self.steps
         if j == self._triangle.shape[1]:
             self._grow(is_flexible=directions is not None)
         if directions is not None:
             self._directions[:, j] = directions
-        self._basis[:, j + 1], self.couplings = vectors, below
+        self._basis[:, j + 1], self.broke_down = vectors, subdiagonal == 0
 
         rotation = self._rotation
         rotated = (rotation[:, : j + 1, : j + 1] @ column[:, :, None])[:, :, 0]
-        pivot = np.hypot(np.abs(rotated[:, j]), below)
+        pivot = np.hypot(np.abs(rotated[:, j]), subdiagonal)
         if self.broke_down.any():
             # A product within the span of earlier ones gets weight zero.
             useless = ~(pivot > 10 * _BREAKDOWN * np.linalg.norm(column, axis=1))
-            rotated[useless], pivot[useless], below = 0, 1, np.where(useless, 1, below)
-        cosine, sine = rotated[:, j] / pivot, below / pivot
+            rotated[useless], pivot[useless] = 0, 1
+            subdiagonal = np.where(useless, 1, subdiagonal)
+        cosine, sine = rotated[:, j] / pivot, subdiagonal / pivot
         rotated[:, j] = pivot
         self._triangle[:, : j + 1, j] = rotated
         rotation[:, j + 1, : j + 1] = -sine[:, None] * rotation[:, j, : j + 1]
@@ -109,29 +109,11 @@ class Arnoldi:
         last = self._rotation[which, self.steps, : self.steps + 1]
         return combine(last.conj() * last[:, :1], self._basis[which, : self.steps + 1])
 
-    def next_residuals(self, previous: Array) -> Array:
-        """Like `residuals`, in two operations, from those of the step before."""
-        last = self._rotation[:, self.steps]
-        kept = (np.abs(last[:, : self.steps]) ** 2).sum(axis=1)  # the last rotation's sine squared
-        return add(scale(previous, kept), last[:, self.steps].conj() * last[:, 0], self.newest)
-
-    def trusted_steps(self, system: int) -> int:
-        """The step at which the residual, with the rounding error of its weights, is least.
-
-        On a singular matrix, later steps gain nothing but enormous weights.
-        """
-        j = self.steps
-        projected = self._rotation[system, : j + 1, 0]
-        residuals = np.sqrt(np.cumsum(np.abs(projected[::-1]) ** 2)[::-1])[1:]
-        weights = np.cumsum(np.linalg.inv(self._triangle[system, :j, :j]) * projected[:j], axis=1)
-        bounds = residuals + _BREAKDOWN * np.abs(weights).sum(axis=0)
-        return 1 + int(np.argmin(np.nan_to_num(bounds, nan=np.inf)))
-
     def keep(self, which: Array) -> None:
         """Drop all other systems."""
         self._basis, self._directions = self._basis[which], self._directions[which]
         self._rotation, self._triangle = self._rotation[which], self._triangle[which]
-        self.couplings = self.couplings[which]
+        self.broke_down = self.broke_down[which]
 
     def _grow(self, *, is_flexible: bool) -> None:
         count, _, size = self._basis.shape
@@ -147,3 +129,42 @@ class Arnoldi:
         self._triangle = enlarged(self._triangle, steps, steps)
         if is_flexible:
             self._directions = enlarged(self._directions, steps, size)
+
+
+class FlexibleArnoldi(Arnoldi):
+    """Flexible GMRES (Saad, 1993): the least residual over any directions that it is given."""
+
+    def __init__(self, starts: Array, most_steps: int) -> None:
+        super().__init__(starts, most_steps)
+        self.running_residuals = starts
+
+    def extend(self, directions: Array, multiply: Callable[[Array], Array]) -> Array:
+        """Add a direction for each system, and return their products."""
+        products = multiply(directions)
+        # An overflowing product counts as none, which ends the cycle.
+        is_usable = np.abs(products).max(axis=1, keepdims=True) < 1e150
+        column, rest, subdiagonal = self.orthogonalise(np.where(is_usable, products, 0))
+        self.append(divide(rest, subdiagonal), column, subdiagonal, directions)
+
+        last = self._rotation[:, self.steps]
+        sine_squared = (np.abs(last[:, : self.steps]) ** 2).sum(axis=1)
+        kept = scale(self.running_residuals, sine_squared)
+        self.running_residuals = add(kept, last[:, self.steps].conj() * last[:, 0], self.newest)
+        return products
+
+    def safer_solution(self, system: int) -> Array | None:
+        """Return an earlier solution, if that has less residual plus rounding error of its y.
+
+        On a singular matrix, late steps gain nothing and make y enormous.
+        """
+        j = self.steps
+        projected = self._rotation[system, : j + 1, 0]
+        residuals = np.sqrt(np.cumsum(np.abs(projected[::-1]) ** 2)[::-1])[1:]
+        weights = np.cumsum(np.linalg.inv(self._triangle[system, :j, :j]) * projected[:j], axis=1)
+        bounds = residuals + _BREAKDOWN * np.abs(weights).sum(axis=0)
+        steps = 1 + int(np.argmin(np.nan_to_num(bounds, nan=np.inf)))
+        return self.solutions(slice(system, system + 1), steps) if steps < j else None
+
+    def keep(self, which: Array) -> None:
+        super().keep(which)
+        self.running_residuals = self.running_residuals[which]

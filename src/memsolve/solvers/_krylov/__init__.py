@@ -1,0 +1,1 @@
+"""Subspaces that grow by one direction at a time, and the best solution within each."""

@@ -1,1 +1,0 @@
-"""Least squares, with one rectangular matrix in the memory and AᴴA never formed."""
