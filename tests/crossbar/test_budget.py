@@ -7,7 +7,7 @@ import pytest
 import scipy.sparse as sp
 from matplotlib.figure import Figure
 
-from memsolve import plot
+from memsolve import LeastSquares, Solver, gallery, plot
 from memsolve.crossbar import (
     ComputationalMemory,
     DatasheetDevice,
@@ -115,6 +115,35 @@ def test_converters_that_err_show_in_their_own_row_alone(setting):
     assert added > plain["converters"] ** 2
     assert erring["all"] ** 2 - plain["all"] ** 2 == pytest.approx(added, rel=0.2)
     assert all(erring[row] == plain[row] for row in ("programming", "read noise", "wires"))
+
+
+@pytest.mark.parametrize(
+    "memory", [chip(JoshiDevice()), Tile(JoshiDevice(), age=100, rng=0)], ids=repr
+)
+def test_the_budget_of_a_solver_is_the_error_that_its_solves_meet(memory):
+    matrix = gallery.sample_covariance(80, samples=400, rng=0)
+    solver = Solver(matrix, memory=memory)
+    before = pickle.dumps(memory)
+    whole = error_budget(solver, rng=0)["all"]
+    assert pickle.dumps(memory) == before
+    assert whole == pytest.approx(solver.solve(X[:, :4]).product_error, rel=0.2)
+    assert error_budget(memory, matrix, rng=0)["all"] > 1.4 * whole
+
+
+def test_the_budget_of_a_fit_does_not_depend_on_the_units_of_its_columns():
+    fits = (
+        LeastSquares(A[:, :20] * units, memory=chip(JoshiDevice()))
+        for units in (1, np.logspace(0, 6, 20))
+    )
+    plain, scaled = (dict(error_budget(fit, rng=0)) for fit in fits)
+    assert scaled == pytest.approx(plain, rel=0.05)
+
+
+def test_a_solver_takes_no_matrix_and_a_memory_needs_one():
+    with pytest.raises(TypeError, match="knows its matrix"):
+        error_budget(Solver(np.eye(3) + 0.1, rng=0), A)
+    with pytest.raises(TypeError, match="give the matrix"):
+        error_budget(IdealMemory())
 
 
 class TooLarge(ComputationalMemory):

@@ -93,7 +93,7 @@ def error_budget(
         It is left as it is. Its twins have its age: its ``age=``, or its clock if programmed.
         Of a backend of your own, only the whole error is measured, just after programming.
         A solver stands for its memory and the matrix as it stored it: scaled, and without the
-        entries that stay digital. That is the error which its solves meet.
+        entries that stay digital.
     matrix : array_like or sparse matrix
         Only with a memory. It must be real, and is stored as it is.
     rng : int or numpy.random.Generator, optional
