@@ -69,6 +69,7 @@ def test_devices_of_a_few_nanosiemens_pass_once_their_unit_is_stated():
         (DatasheetDevice, {"programming_error": 1.5e-6}, "S"),
         (DatasheetDevice, {"min_conductance": 5e-6}, "S"),
         (PCMDevice, {"verify_margin": 1.74e-6}, "S"),
+        (PCMDevice, {"drift_onset": 2e10}, "ns"),
         (PCMDevice, {"current_step": 25e-6}, "A"),
         (PCMDevice, {"read_window": (100, 300)}, "mV"),
     ],
@@ -81,8 +82,9 @@ def test_a_setting_in_another_unit_is_named(kind, settings, unit):
 def test_samples_warn_of_siemens_and_of_clock_times():
     with pytest.warns(UserWarning, match="target.*meant in S"):
         DatasheetDevice().sample([2e-5, 8e-5])
-    with pytest.warns(UserWarning, match="age.*Unix"):
-        DatasheetDevice().sample([20], age=1.7e9)
+    for stamp in (1.7e9, 1.7e12):
+        with pytest.warns(UserWarning, match="age.*Unix"):
+            DatasheetDevice().sample([20], age=stamp)
 
 
 def test_clock_times_are_not_taken_for_ages():

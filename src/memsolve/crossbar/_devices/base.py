@@ -25,6 +25,7 @@ SET_HEADROOM = 1.2
 LARGEST_TRAIT = 0.65
 LONGEST_AGE = 1e15  # s
 _TOP_CONDUCTANCE = Quantity("µS", 0.01, 30, 5e3)
+_ONSET = Quantity("s", 0, 20, 1e7)
 _UNIX_TIMES = 1.6e9, 2.2e9  # s, the years 2020 to 2039
 
 
@@ -311,6 +312,7 @@ class Device(metaclass=CheckedOnceMade):
 
     def _check_units(self) -> None:
         _TOP_CONDUCTANCE.check("max_conductance", self.max_conductance)
+        _ONSET.check("drift_onset", self.drift_onset)
         if _TOP_CONDUCTANCE.is_plausible(self.max_conductance):
             for name in self._conductance_settings:
                 self._within_range().check(name, getattr(self, name))
@@ -331,6 +333,6 @@ class Device(metaclass=CheckedOnceMade):
 
 def checked_age(age: Any) -> float:
     age = _checks.number("age", age, high=LONGEST_AGE)
-    if _UNIX_TIMES[0] < age < _UNIX_TIMES[1]:
+    if any(_UNIX_TIMES[0] < age / ticks < _UNIX_TIMES[1] for ticks in (1, 1000)):  # s or ms
         warn(f"age={age:.3g} s looks like a Unix time. An age counts from programming")
     return age
