@@ -35,6 +35,7 @@ class Snapshot(NamedTuple):
     age: float
     targets: Array
     readings: Array
+    works: Array  # which of the readings are of working cells
 
 
 class DeviceStatistics:
@@ -118,7 +119,8 @@ class DeviceStatistics:
         name = f"after {duration(age)}" if age else "as programmed"
         moments = Moments(name, np.array(model), np.reshape(measured, (-1, 3)))
         band = np.quantile(sampled, [0.05, 0.95], axis=1)
-        return Snapshot(moments, band, age, self._targets[group], self._readings[group])
+        columns = self._targets, self._readings, self._works
+        return Snapshot(moments, band, age, *(column[group] for column in columns))
 
     def _spread_like(self, measured: Array, low: float, high: float, count: int) -> Array:
         """Return `count` targets, distributed as the measured ones are, or else evenly."""

@@ -158,6 +158,7 @@ def _draw_readings(ax: Axes, statistics: DeviceStatistics) -> None:
         targets, readings = snapshot.targets, snapshot.readings
         some = slice(None, None, 1 + len(targets) // _MOST_DOTS)
         ax.plot(targets[some], readings[some], ".", color=color, ms=2, alpha=0.3, zorder=1)
+        ax.plot(targets[~snapshot.works], readings[~snapshot.works], "x", color=color, ms=4)
         above = targets[readings > top]
         ax.plot(above, np.full(len(above), 0.98 * top), "^", color=color, ms=5)
     margin = 0.05 * (high - low)
