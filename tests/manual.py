@@ -4,13 +4,19 @@ A page is one script, made of its ``python`` blocks. What a block prints stands 
 block right after it, and a figure that it saves is kept if the page shows ``images/`` + its name.
 """
 
+import io
 import math
 import re
+import runpy
 import shutil
 import subprocess
 import sys
 import tempfile
+import warnings
+from contextlib import chdir, redirect_stdout
 from pathlib import Path
+
+import matplotlib.pyplot as plt
 
 ROOT = Path(__file__).parents[1]
 BLOCK = re.compile(
@@ -36,12 +42,30 @@ def run(script, folder):
     return done.stdout
 
 
+def run_here(script, folder):
+    """Like `run`, without the seconds that a new interpreter takes to load its libraries."""
+    with (
+        chdir(folder),
+        redirect_stdout(io.StringIO()) as output,
+        warnings.catch_warnings(action="ignore"),
+        plt.rc_context(),
+    ):
+        warnings.simplefilter("error", RuntimeWarning)
+        try:
+            runpy.run_path(str(script), run_name="__main__")
+        finally:
+            plt.close("all")
+    return output.getvalue()
+
+
 def run_page(page, folder):
     """Return what the page shows for each of its blocks, and what each prints now."""
     blocks = list(BLOCK.finditer(page.read_text("utf-8")))
     mark = f"if __name__ == '__main__': print({_END_OF_BLOCK!r})\n"
     (folder / "page.py").write_text("".join(block["code"] + mark for block in blocks), "utf-8")
-    outputs = run("page.py", folder).split(_END_OF_BLOCK + "\n")[:-1]
+    starts_processes = any("__main__" in block["code"] for block in blocks)
+    printed = (run if starts_processes else run_here)("page.py", folder)
+    outputs = printed.split(_END_OF_BLOCK + "\n")[:-1]
     return [(block["shown"] or "", text) for block, text in zip(blocks, outputs, strict=True)]
 
 
@@ -82,9 +106,10 @@ def refresh_page(page, folder):
 
 def refresh_notebook(path, folder):
     import nbformat
-    from notebooks import execute
+    from notebooks import execute, open_kernel
 
-    notebook = execute(nbformat.read(path, as_version=4), folder)
+    with open_kernel(folder) as kernel:
+        notebook = execute(nbformat.read(path, as_version=4), folder, kernel)
     notebook.metadata = {"kernelspec": notebook.metadata.kernelspec}
     for cell in notebook.cells:
         cell.metadata.pop("execution", None)
@@ -94,6 +119,7 @@ def refresh_notebook(path, folder):
 
 
 if __name__ == "__main__":
+    plt.switch_backend("Agg")
     for path in [Path(name).resolve() for name in sys.argv[1:]] or [*PAGES, *NOTEBOOKS]:
         print(path.name, flush=True)
         with tempfile.TemporaryDirectory() as folder:

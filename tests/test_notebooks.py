@@ -5,10 +5,16 @@ import re
 import nbformat
 import pytest
 from manual import NOTEBOOKS, agree
-from notebooks import execute
+from notebooks import execute, open_kernel
 
 # Progress bars share stderr with warnings.
 PROGRESS_BAR = re.compile(r"\w+: .*\[[\d:]+[<,].*\]")
+
+
+@pytest.fixture(scope="module")
+def kernel(tmp_path_factory):
+    with open_kernel(tmp_path_factory.mktemp("kernel")) as kernel:
+        yield kernel
 
 
 def complaints(notebook):
@@ -31,11 +37,11 @@ def results(cell):
 
 
 @pytest.mark.parametrize("path", NOTEBOOKS, ids=lambda path: path.stem)
-def test_notebook_runs_cleanly_and_is_stored_with_its_outputs(path, tmp_path):
+def test_notebook_runs_cleanly_and_is_stored_with_its_outputs(path, tmp_path, kernel):
     stored = nbformat.read(path, as_version=4)
     nbformat.validate(stored)
     assert stored.metadata.kernelspec.name == "python3"
-    fresh = execute(nbformat.read(path, as_version=4), tmp_path)
+    fresh = execute(nbformat.read(path, as_version=4), tmp_path, kernel)
     assert complaints(fresh) == complaints(stored) == []
     assert "image/png" in fresh.cells[-1].outputs[-1].get("data", {})
     for old, new in zip(map(results, stored.cells), map(results, fresh.cells), strict=True):
@@ -43,11 +49,20 @@ def test_notebook_runs_cleanly_and_is_stored_with_its_outputs(path, tmp_path):
         assert old[1] == new[1]
 
 
-def test_a_warning_is_noticed_among_progress_bars(tmp_path):
+def test_a_warning_is_noticed_among_progress_bars(tmp_path, kernel):
     source = (
         "import warnings, memsolve\n"
         "memsolve.solve([[4, 1], [1, 3]], [5, 4], progress=True, rng=0)\n"
         "warnings.warn('look here')"
     )
     notebook = nbformat.v4.new_notebook(cells=[nbformat.v4.new_code_cell(source)])
-    assert "UserWarning: look here" in complaints(execute(notebook, tmp_path))[0]
+    assert "UserWarning: look here" in complaints(execute(notebook, tmp_path, kernel))[0]
+
+
+def test_a_notebook_sees_no_name_of_the_one_before(tmp_path, kernel):
+    first, second = (
+        nbformat.v4.new_notebook(cells=[nbformat.v4.new_code_cell(source)])
+        for source in ("import numpy as np", "print('np' in globals())")
+    )
+    execute(first, tmp_path, kernel)
+    assert results(execute(second, tmp_path, kernel).cells[0]) == ("False\n", 0)
