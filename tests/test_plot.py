@@ -9,7 +9,14 @@ from matplotlib.figure import Figure
 from matplotlib.text import Text
 
 from memsolve import Solver, cost, gallery, plot, sweep
-from memsolve.crossbar import FixedPointMemory, IdealMemory, PCMCrossbar, PCMDevice, TiledMemory
+from memsolve.crossbar import (
+    FixedPointMemory,
+    HostMemory,
+    IdealMemory,
+    PCMCrossbar,
+    PCMDevice,
+    TiledMemory,
+)
 
 A, B = gallery.model_covariance(30), np.ones(30)
 
@@ -58,6 +65,12 @@ def test_convergence_of_a_block_follows_its_largest_residual(ax):
     solution = Solver(A, rng=0).solve(np.c_[0 * B, B])
     (line,) = plot.convergence(solution, ax=ax).lines
     np.testing.assert_array_equal(line.get_ydata(), solution.residuals[:, 1])
+
+
+def test_convergence_says_when_products_are_the_outer_memorys(ax):
+    solution = Solver(A, outer_memory=HostMemory("float32"), rng=0).solve(B)
+    assert "exact or outer product" in plot.convergence(solution, ax=ax).get_xlabel()
+    np.testing.assert_array_equal(ax.lines[0].get_ydata(), solution.residuals)
 
 
 def test_convergence_names_failures(ax):

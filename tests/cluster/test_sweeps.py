@@ -9,9 +9,9 @@ from cluster.loopback import local_client
 from numpy.testing import assert_array_equal
 from pandas.testing import assert_frame_equal
 
-from memsolve import gallery, sweep
+from memsolve import gallery, solve, sweep
 from memsolve.cluster import DaskMemory
-from memsolve.crossbar import IdealMemory, PCMCrossbar, TiledMemory
+from memsolve.crossbar import HostMemory, IdealMemory, PCMCrossbar, TiledMemory
 
 A, B = gallery.model_covariance(8), np.ones(8)
 
@@ -68,3 +68,15 @@ def test_a_cluster_without_workers_is_refused_unless_it_adapts():
         assert_array_equal(remote @ B, local @ B)
         adaptive = shrink()
         assert_array_equal(remote @ B, local @ B)
+
+
+def test_an_outer_memory_may_be_on_the_workers(client):
+    def counts(outer):
+        solution = solve(A, B, outer_memory=outer, rng=0)
+        table = sweep(A, B, {}, outer_memory=outer, rng=0)
+        assert solution.converged
+        assert solution.outer_matvecs > solution.digital_matvecs
+        return solution.x.tolist(), table.outer_matvecs[0], table.residual_norm[0]
+
+    rounded = HostMemory("float32")
+    assert counts(DaskMemory(rounded, client, block_rows=4)) == counts(TiledMemory(rounded, (4, 8)))

@@ -92,6 +92,11 @@ def test_one_seed_gives_one_table(executor):
     assert_same_as_serial(executor)
 
 
+def test_an_outer_memory_travels_with_its_seed(executor):
+    outer = PCMCrossbar(devices_per_element=16, adc_bits=None, rng=0)
+    assert_same_as_serial(executor, {}, outer_memory=outer)
+
+
 def test_a_lambda_can_be_the_factory(executor):
     assert_same_as_serial(
         executor, {"k": [1, 2]}, memory=lambda k, rng: PCMCrossbar(devices_per_element=k, rng=rng)

@@ -2,11 +2,18 @@
 
 import numpy as np
 import pytest
-from scipy.sparse.linalg import bicgstab
+from scipy.sparse.linalg import aslinearoperator, bicgstab
 
 from memsolve import LeastSquares, Solver, cost, find_limit, gallery, sweep
 from memsolve._sweep import designs
-from memsolve.crossbar import DatasheetDevice, JoshiDevice, PCMCrossbar, Tile, TiledMemory
+from memsolve.crossbar import (
+    DatasheetDevice,
+    HostMemory,
+    JoshiDevice,
+    PCMCrossbar,
+    Tile,
+    TiledMemory,
+)
 
 A, B = gallery.model_covariance(20), np.ones(20)
 TALL = np.random.default_rng(0).normal(size=(20, 6))
@@ -16,6 +23,8 @@ CASES = {
     "callable inner": (Solver, A, {"inner": lambda M, r: bicgstab(M, r, maxiter=3)}),
     "tall": (LeastSquares, TALL, {}),
     "damped": (LeastSquares, A, {"damp": 0.5}),
+    "outer memory": (Solver, A, {"outer_memory": HostMemory("float32")}),
+    "tall, outer memory": (LeastSquares, TALL, {"outer_memory": HostMemory("float32")}),
 }
 
 
@@ -34,6 +43,7 @@ def test_rows_are_those_of_single_comparisons(kind, matrix, options):
     for row in table.itertuples():
         alone = cost.compare(kind(matrix, memory=seeded(row.spread), **options), B, solves=3)
         assert row.digital_matvecs == alone.solution.digital_matvecs
+        assert getattr(row, "outer_matvecs", 0) == alone.solution.outer_matvecs
         assert row.product_error == alone.solution.product_error
         assert (row.energy, row.gain) == (alone.estimate.energy, alone.gain)
 
@@ -58,6 +68,26 @@ def test_a_limit_keeps_to_its_budget(case):
     passed = runs.converged & ~runs.fallback & (runs.digital_matvecs <= budget)
     assert runs.solved.tolist() == passed.tolist()
     assert runs.digital_matvecs.max() <= budget + 6  # a refinement, and a check of x
+
+
+def test_each_run_has_an_outer_memory_and_noise_of_its_own():
+    outer = chip(0.001, 0).program(np.eye(3))
+    before = outer.counters
+    table = sweep(A, B, {}, memory=lambda rng: chip(3, 7), outer_memory=outer, repeats=3, rng=0)
+    assert table.converged.all()
+    assert (table.outer_matvecs > 0).all()
+    assert table.residual_norm.is_unique
+    assert (table.device_count == 2 * (A.size - len(A))).all()
+    assert (outer.shape, outer.counters) == ((3, 3), before)
+    assert "outer_matvecs" not in sweep(A, B, {})
+
+
+def test_a_budget_counts_only_the_exact_products():
+    options = {"outer_memory": HostMemory("float32"), "rtol": 1e-5, "repeats": 5, "rng": 0}
+    runs = find_limit(A, B, chip, good=0.01, bad=1000.0, max_products=2, **options).runs
+    passed = runs.converged & ~runs.fallback & (runs.digital_matvecs <= 2)
+    assert runs.solved.tolist() == passed.tolist()
+    assert (runs.outer_matvecs[runs.solved] > 2).all()
 
 
 @pytest.mark.filterwarnings("ignore:wire_resistance is")  # a small tile needs that much
@@ -88,6 +118,13 @@ def test_a_tile_takes_its_own_settings_and_is_priced():
         ({"preconditioner": A * np.nan}, ValueError, "preconditioner must be finite"),
         ({"preconditioner": A, "approximation": A}, ValueError, "leave out approximation"),
         ({"inner": 3}, TypeError, "inner must be"),
+        ({"outer_memory": HostMemory}, TypeError, "outer_memory must be a ComputationalMemory"),
+        ({"grid": {"outer_memory": [None]}}, ValueError, "Pass outer_memory= to sweep"),
+        (
+            {"A": aslinearoperator(A), "approximation": A, "outer_memory": HostMemory("int8")},
+            TypeError,
+            "A is an operator",
+        ),
         ({"solves": 0}, ValueError, "solves"),
         ({"solves": 1, "x0": B}, ValueError, "start from zero"),
     ],

@@ -35,9 +35,10 @@ class Posterior:
         for position, passes, count in np.column_stack([positions, solved, tried]):
             steps = (limits - position) / _WIDTHS[:, None]
             shares = bottoms + (tops - bottoms) * expit(offsets + steps)
-            log_weights = (
-                log_weights + passes * np.log(shares) + (count - passes) * np.log1p(-shares)
-            )
+            if passes:
+                log_weights = log_weights + passes * np.log(shares)
+            if passes < count:
+                log_weights = log_weights + (count - passes) * np.log1p(-shares)
         weights = np.exp(log_weights - log_weights.max())
         self._weights: Array = weights.sum(axis=0) / weights.sum()
 

@@ -70,7 +70,8 @@ def sweep(
     rng : int or numpy.random.Generator, optional
         One seed gives the same table on any executor.
     **solve_options
-        Options of `solve` or `lstsq`, such as `rtol` and `band`, for all runs.
+        Options of `solve` or `lstsq`, such as `rtol` and `band`, for all runs. Each run programs
+        a copy of `outer_memory`, with noise of its own.
 
     Returns
     -------
@@ -79,7 +80,8 @@ def sweep(
         ``status``, ``refinements``, ``digital_matvecs``, ``analog_matvecs`` and
         ``residual_norm`` of its `Solution`; ``device_count``; the model estimates ``energy``,
         ``time``, ``programming_energy`` and ``programming_time``, in J and s; ``error``; the
-        solution's ``product_error``; and with `solves`, ``gain``.
+        solution's ``product_error``; with `solves`, ``gain``; and with `outer_memory`,
+        ``outer_matvecs``.
 
     Examples
     --------
@@ -96,7 +98,9 @@ def sweep(
     repeats = _checks.integer("repeats", repeats, 1)
     points = expand(grid, repeats)
     factory = choose_factory(memory, points)
-    dtypes = outcome_columns(has_gain=solves is not None)
+    dtypes = outcome_columns(
+        has_gain=solves is not None, has_outer=solve_options.get("outer_memory") is not None
+    )
     keys = grid_keys(points, dtypes)
     check_executor(executor)
     progress = _checks.flag("progress", progress)
@@ -153,10 +157,13 @@ class DesignStudy(Study):
     def _solve(self, run: int) -> Outcome:
         place, repeat = divmod(run, self.repeats)
         settings = private_copy(self.points[place])
-        solver = self.problem.solver(self.factory(**settings, rng=self._generator(place, repeat)))
+        memory = self.factory(**settings, rng=self._generator(place, repeat))
+        solver = self.problem.solver(memory, self._generator(place, repeat, 0))
         # Unlike solve, this does not warn, and warnings cannot be silenced for one thread alone.
         solution = state_of(solver).run(self.problem.request)
-        outcome = outcome_of(solution) | {"device_count": solver.memory.describe().devices}
+        memories = [each for each in (memory, solver.outer_memory) if each is not None]
+        devices = sum(each.describe().devices for each in memories)
+        outcome = outcome_of(solution) | {"device_count": devices}
         if is_operator(self.problem.A) and self.operator_entries is None:
             return outcome  # its products have no known price
         entries = self.operator_entries

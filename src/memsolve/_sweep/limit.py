@@ -101,7 +101,8 @@ def find_limit(
         A value that is good enough, and one that is not. Either may be the larger, or zero.
     max_products : int
         The most exact products of a run, as in ``Solution.digital_matvecs``: for all columns of
-        `b` together. A run stops once it is over this budget.
+        `b` together. A run stops once it is over this budget. Products on an `outer_memory` are
+        not exact, and do not count: limit those with `maxiter`.
     repeats : int
         Runs in each round of the search, all at one value and each with a seed of its own. There
         are about 18 rounds. Four times the runs halve the uncertainty.

@@ -3,11 +3,14 @@
 import difflib
 import inspect
 from collections.abc import Callable, Collection
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any
+
+import numpy as np
 
 from memsolve import _checks
 from memsolve.crossbar import ComputationalMemory, IdealMemory
+from memsolve.crossbar.internal import spawn
 from memsolve.solvers.internal import (
     ExactMatrix,
     LeastSquares,
@@ -24,16 +27,15 @@ from memsolve.solvers.internal import (
 )
 
 
-def _defaults(*functions: Callable[..., Any]) -> dict[str, Any]:
+def _defaults(function: Callable[..., Any]) -> dict[str, Any]:
     return {
         name: parameter.default
-        for function in functions
         for name, parameter in inspect.signature(function).parameters.items()
-        if name not in ("A", "b", "memory", "progress", "rng", "options")
+        if name not in ("A", "b", "memory", "progress", "rng")
     }
 
 
-_SQUARE_OPTIONS, _FIT_OPTIONS = _defaults(solve), _defaults(lstsq, LeastSquares)
+_SQUARE_OPTIONS, _FIT_OPTIONS = _defaults(solve), _defaults(lstsq)
 #: The options of `solve` and `lstsq` that are passed on to each run.
 SOLVE_OPTIONS = frozenset(_SQUARE_OPTIONS | _FIT_OPTIONS)
 _REQUEST_OPTIONS = ("x0", "rtol", "atol", "maxiter", "callback")
@@ -45,17 +47,21 @@ class ProblemSpec:
     A: Any
     request: Request
     solver_options: dict[str, Any]
+    #: An unprogrammed template, of which each run gets a copy with noise of its own.
+    outer_memory: ComputationalMemory | None
 
-    def solver(self, memory: Any) -> Solver | LeastSquares:
-        """Program what a user's factory returned."""
+    def solver(self, memory: Any, rng: np.random.Generator) -> Solver | LeastSquares:
+        """Program what a user's factory returned. `rng` seeds the outer memory."""
         if not isinstance(memory, ComputationalMemory):
             raise TypeError(f"memory must return a ComputationalMemory, not {memory!r}")
-        return self.kind(self.A, memory=memory, **self.solver_options)
+        outer = _copy(self.outer_memory, int(rng.integers(2**31)))
+        return self.kind(self.A, memory=memory, outer_memory=outer, **self.solver_options)
 
     def digital_solver(self) -> Solver | LeastSquares:
         """Return a solver with the same options, for those who do not use its memory."""
-        options = {name: value for name, value in self.solver_options.items() if name != "program"}
-        return self.kind(self.A, memory=IdealMemory(), **options)
+        options: dict[str, Any] = self.solver_options | {"program": True}
+        outer = _copy(self.outer_memory)
+        return self.kind(self.A, memory=IdealMemory(), outer_memory=outer, **options)
 
 
 def check_problem(
@@ -68,15 +74,20 @@ def check_problem(
             hint = suggest(name, [*SOLVE_OPTIONS, *inspect.getfullargspec(function).kwonlyargs])
             raise TypeError(f"{caller} has no option {name!r}. {hint}")
     A = A if is_operator(A) else _checks.two_dimensional("A", A)
-    if "damp" not in given and (is_operator(A) or A.shape[0] == A.shape[1]):
-        return _square_problem(A, b, _SQUARE_OPTIONS | given)
-    for name in given.keys() - _FIT_OPTIONS.keys():
+    is_square = "damp" not in given and (is_operator(A) or A.shape[0] == A.shape[1])
+    for name in () if is_square else given.keys() - _FIT_OPTIONS.keys():
         cause = "damp is given" if "damp" in given else f"A has shape {A.shape}"
         raise TypeError(
             f"{name} is an option of solve, but {cause}, so {caller} does least squares. "
             f"Choose from {', '.join(sorted(_FIT_OPTIONS))}"
         )
-    return _fit_problem(A, b, _FIT_OPTIONS | given)
+    options = (_SQUARE_OPTIONS if is_square else _FIT_OPTIONS) | given
+    A = ExactMatrix(square("A", A) if is_square else rectangle(A)).matrix
+    request = check_request(A, b, *(options.pop(name) for name in _REQUEST_OPTIONS))
+    outer = _copy(options.pop("outer_memory"))
+    problem = ProblemSpec(Solver if is_square else LeastSquares, A, request, options, outer)
+    _check_options(problem)
+    return problem
 
 
 def suggest(name: str, known: Collection[str]) -> str:
@@ -86,24 +97,21 @@ def suggest(name: str, known: Collection[str]) -> str:
     return f"Choose from {', '.join(sorted(known))}."
 
 
-def _square_problem(A: Any, b: Any, options: dict[str, Any]) -> ProblemSpec:
-    A = ExactMatrix(square("A", A)).matrix
-    request = check_request(A, b, *(options.pop(name) for name in _REQUEST_OPTIONS))
-    matrices = [name for name in ("approximation", "preconditioner") if options[name] is not None]
+def _copy(memory: Any, index: int = 0) -> Any:
+    """What is no memory is passed on, for the solver to refuse."""
+    return spawn(memory, index) if isinstance(memory, ComputationalMemory) else memory
+
+
+def _check_options(problem: ProblemSpec) -> None:
+    """Make a solver of one equation, which checks all that does not depend on the matrix."""
+    A, options = problem.A, problem.solver_options
     _checks.flag("program", options["program"])
-    trial: dict[str, Any] = options | {"program": True} | {name: [[1.0]] for name in matrices}
-    Solver([[1.0]], memory=IdealMemory(), **trial)
-    for name in matrices:
+    given = [name for name in ("approximation", "preconditioner") if options.get(name) is not None]
+    one = [[1.0]]
+    replace(problem, A=one, solver_options=options | dict.fromkeys(given, one)).digital_solver()
+    if problem.outer_memory is not None and is_operator(A):
+        raise TypeError("outer_memory holds all of A, but A is an operator, with no entries")
+    for name in given:
         _checks.finite_matrix(name, matrix_shaped_like(A, name, options[name]))
-    if not matrices:
+    if problem.kind is Solver and not given:
         choose_source(A, options["band"], None)
-    return ProblemSpec(Solver, A, request, options)
-
-
-def _fit_problem(A: Any, b: Any, options: dict[str, Any]) -> ProblemSpec:
-    A = ExactMatrix(rectangle(A)).matrix
-    request = check_request(A, b, *(options.pop(name) for name in _REQUEST_OPTIONS))
-    _checks.flag("program", options["program"])
-    trial: dict[str, Any] = options | {"program": True}
-    LeastSquares([[1.0]], memory=IdealMemory(), **trial)
-    return ProblemSpec(LeastSquares, A, request, options)

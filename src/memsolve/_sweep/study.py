@@ -67,8 +67,8 @@ def announce_interrupt(message: str) -> None:
 
 
 def outcome_of(solution: Solution) -> Outcome:
-    outcome = {name: getattr(solution, name) for name in SOLUTION_COLUMNS}
-    return outcome | {"status": str(solution.status), "product_error": solution.product_error}
+    names = [*SOLUTION_COLUMNS, "product_error", "outer_matvecs"]
+    return {name: getattr(solution, name) for name in names} | {"status": str(solution.status)}
 
 
 def failure(error: BaseException) -> Outcome:

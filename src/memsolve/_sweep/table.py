@@ -16,10 +16,12 @@ _OUTCOME_COLUMNS = {
     "error": "string",
     "product_error": "float64",
 }
+_OUTER_COLUMN = {"outer_matvecs": "Int64"}
 
 
-def outcome_columns(*, has_gain: bool) -> dict[str, str]:
-    return _OUTCOME_COLUMNS | ({"gain": "float64"} if has_gain else {})
+def outcome_columns(*, has_gain: bool, has_outer: bool) -> dict[str, str]:
+    gain = {"gain": "float64"} if has_gain else {}
+    return _OUTCOME_COLUMNS | gain | (_OUTER_COLUMN if has_outer else {})
 
 
 def grid_keys(points: list[Point], dtypes: dict[str, str]) -> list[str]:
@@ -56,6 +58,8 @@ def tabulate(
 
 def tabulate_trials(pd: ModuleType, outcomes: list[Outcome]) -> Any:
     dtypes = {"value": None, "solved": "bool", **SOLUTION_COLUMNS, "product_error": "float64"}
+    if any(outcome.get("outer_matvecs") for outcome in outcomes):
+        dtypes |= _OUTER_COLUMN
     return pd.DataFrame(
         {
             name: pd.Series([outcome.get(name) for outcome in outcomes], dtype=dtype)

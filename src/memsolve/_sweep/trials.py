@@ -33,7 +33,8 @@ class LimitStudy(Study):
         memory = self.factory(run.value, self._generator(run.number))
         if run.is_probe:
             return {}
-        state, asked = state_of(self.problem.solver(memory)), self.problem.request
+        solver = self.problem.solver(memory, self._generator(run.number, 0))
+        state, asked = state_of(solver), self.problem.request
         before = state.exact.products
 
         def watch_budget(x: Array) -> None:
@@ -43,8 +44,10 @@ class LimitStudy(Study):
                 raise _OverBudgetError
 
         # A callback makes the solver form x. With one product a refinement, maxiter is enough.
-        request = replace(asked, maxiter=min(asked.maxiter, self.max_products))
-        if state.is_least_squares or len(request.b) > 1:
+        request, has_outer = asked, solver.outer_memory is not None
+        if not has_outer:
+            request = replace(request, maxiter=min(asked.maxiter, self.max_products))
+        if has_outer or state.is_least_squares or len(request.b) > 1:
             request = replace(request, callback=watch_budget)
         try:
             outcome = outcome_of(state.run(request))

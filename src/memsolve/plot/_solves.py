@@ -24,7 +24,7 @@ _BACKING = {"facecolor": "white", "edgecolor": "none", "pad": 0.5}
 def convergence(
     result: Comparison | Solution, *, label: str = "mixed precision", ax: Axes | None = None
 ) -> Axes:
-    """Plot the residual norm against iterations, each of which takes one exact product.
+    """Plot the residual norm against iterations, each of which takes one exact or outer product.
 
     Parameters
     ----------
@@ -65,10 +65,12 @@ def convergence(
         add_to_legend(ax, ax.axhline(result.tolerance, color="0.5", linestyle=":"), "tolerance")
     if worst.any():
         ax.set_yscale("log")
+    work, norm = "one exact product each", "residual norm ‖b − Ax‖₂"
     if solution.is_least_squares:
-        ax.set(xlabel="iteration (two exact products each)", ylabel="norm of the normal residual")
-    else:
-        ax.set(xlabel="iteration (one exact product each)", ylabel="residual norm ‖b − Ax‖₂")
+        work, norm = "two exact products each", "norm of the normal residual"
+    if solution.outer_matvecs:
+        work = work.replace("exact", "exact or outer")
+    ax.set(xlabel=f"iteration ({work})", ylabel=norm)
     ax.xaxis.get_major_locator().set_params(integer=True)  # type: ignore[call-arg]
     return ax
 
