@@ -114,7 +114,7 @@ def compare(peer: str, is_tiled: bool) -> None:
     set_up = run("set-up", [s.program for s in pair])
     product = run("product", [partial(s.multiply, x) for s in pair])
     if (repaid := (set_up[1] - set_up[0]) / (product[0] - product[1])) > 0:
-        print(f"  our set-up is repaid after {repaid:.0f} products")
+        print(f"  our set-up is repaid after {np.ceil(repaid):.0f} products")
     if product[0] * BATCH < LONGEST_BATCH:
         run(f"batch of {BATCH}", [partial(s.multiply, X) for s in pair])
     errors = [np.linalg.norm(s.multiply(x) - A @ x) / np.linalg.norm(A @ x) for s in pair]

@@ -63,15 +63,17 @@ def against_crossbar() -> None:
 
 
 def growth() -> None:
-    """From 25 tiles to 250. Smaller chips fit in the cache, which flatters their products."""
+    """From 64 tiles to 640. The smaller chip may fit in the processor's cache."""
     rng = np.random.default_rng(0)
-    matrices = [rng.normal(size=shape) for shape in ((2560, 6400), (1280, 1280))]
+    matrices = [rng.normal(size=shape) for shape in ((4096, 10240), (2048, 2048))]
     memories = [chip(), chip()]
     pairs = list(zip(memories, matrices, strict=True))
-    times = race(*(partial(memory.program, A) for memory, A in pairs), rounds=3)
+    times = race(*(partial(memory.program, A) for memory, A in pairs), rounds=2)
     report("set-up, ten times the entries", *times, "≤ 12×")
     times = race(*(partial(memory.matvec, A[0]) for memory, A in pairs))
     report("product, ten times the entries", *times, "≤ 12×")
+    times = race(*(partial(np.dot, np.float32(A), np.float32(A[0])) for A in matrices))
+    report("the same for a float32 product in NumPy", *times, "")
     peaks = []
     for A in matrices:
         tracemalloc.start()

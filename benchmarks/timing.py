@@ -25,5 +25,6 @@ def race(*tasks: Callable[[], object], rounds: int = 5, seconds: float = 0.15) -
 
 
 def report(name: str, ours: float, theirs: float, target: str, *, speedup: bool = False) -> None:
-    ratio = f"{theirs / ours:.1f}× faster" if speedup else f"{ours / theirs:.2f}× the time"
+    is_faster = speedup and ours < theirs
+    ratio = f"{theirs / ours:.1f}× faster" if is_faster else f"{ours / theirs:.2f}× the time"
     print(f"{name:<58}{ratio:>16}  {target:<14}({ours * 1e3:.3g} ms, {theirs * 1e3:.3g} ms)")
