@@ -19,6 +19,7 @@ from memsolve.crossbar import (
     SlicedMemory,
     Tile,
     TiledMemory,
+    effective_conductance,
     error_budget,
 )
 from memsolve.crossbar.internal import require_room
@@ -81,6 +82,21 @@ def test_a_setting_in_another_unit_is_warned_of_once(tmp_path, kind, setting, hi
         memory = kind(**setting)
     TiledMemory(memory).program(A).save(tmp_path / "chip")
     error_budget(TiledMemory.load(tmp_path / "chip"), A[:2, :2])
+
+
+@pytest.mark.parametrize(
+    ("conductance", "ohms", "hint"),
+    [(2e-5, 0.35, r"in S \(20 µS\)"), (5e4, 0.35, r"ohms \(20 µS\)"), (20, 2000, "mΩ")],
+)
+def test_a_circuit_in_other_units_is_warned_of(conductance, ohms, hint):
+    with pytest.warns(UserWarning, match=hint):
+        effective_conductance(conductance * np.eye(3), ohms)
+
+
+@pytest.mark.parametrize("kind", [Tile, PCMCrossbar])
+def test_a_wait_for_a_unix_time_is_warned_of(kind):
+    with pytest.warns(UserWarning, match="Unix time"):
+        TiledMemory(kind(rng=0)).program(A).wait(1.7e9)
 
 
 def test_every_memory_shows_its_arguments():

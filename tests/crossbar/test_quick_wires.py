@@ -8,6 +8,7 @@ from numpy.testing import assert_allclose
 
 from memsolve.crossbar import DatasheetDevice, JoshiDevice, PCMDevice, Tile, effective_conductance
 from memsolve.crossbar._wires import circuit
+from memsolve.crossbar._wires.dissection import solve_array
 
 NO_CONVERTERS = {"dac_bits": None, "adc_bits": None, "rng": 0}
 FLOORED = PCMDevice.ideal(reset_conductance=5, drift_exponent=0.05, drift_spread=0.02)
@@ -42,9 +43,9 @@ def exact_solves(monkeypatch):
 
     def counted(*arguments):
         calls.append(1)
-        return effective_conductance(*arguments)
+        return solve_array(*arguments)
 
-    monkeypatch.setattr(circuit, "effective_conductance", counted)
+    monkeypatch.setattr(circuit, "solve_array", counted)
     return calls
 
 

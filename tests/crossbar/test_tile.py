@@ -130,7 +130,7 @@ def test_wires_are_solved_again_only_once_drift_matters(monkeypatch):
         solves.append(1)
         return effective_conductance(conductances, ohms)
 
-    monkeypatch.setattr(circuit, "effective_conductance", counted)
+    monkeypatch.setattr(circuit, "solve_array", counted)
     device = PCMDevice.ideal(drift_exponent=0.05, drift_spread=0.02, reset_conductance=5)
     tile = Tile(device, wire_resistance=10, **NO_CONVERTERS).program(A)
     fresh = net(tile.conductances(), lambda g: nodal_conductance(g, 10))

@@ -10,6 +10,8 @@ from nodal import nodal_conductance, terminal_currents
 
 from memsolve.crossbar import effective_conductance
 
+pytestmark = pytest.mark.filterwarnings("ignore:(ohms|wire_resistance) is")
+
 SHAPES = [(1, 1), (1, 37), (37, 1), (2, 3), (8, 8), (9, 8), (16, 16), (33, 70), (100, 17), (3, 300)]
 
 
@@ -62,7 +64,6 @@ def test_bad_circuits_are_refused(conductances, ohms, message):
         effective_conductance(conductances, ohms)
 
 
-@pytest.mark.filterwarnings("ignore:wire_resistance is")
 def test_the_example_finds_that_heavy_wires_limit_the_tile(tmp_path, monkeypatch, capsys):
     monkeypatch.chdir(tmp_path)
     monkeypatch.setattr(sys, "argv", ["", "--n", "32", "--sides", "8", "32", "--ohms", "0", "900"])

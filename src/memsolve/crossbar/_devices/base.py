@@ -331,8 +331,8 @@ class Device(metaclass=CheckedOnceMade):
             )
 
 
-def checked_age(age: Any) -> float:
-    age = _checks.number("age", age, high=LONGEST_AGE)
+def checked_age(age: Any, name: str = "age") -> float:
+    age = _checks.number(name, age, high=LONGEST_AGE)
     if any(_UNIX_TIMES[0] < age / ticks < _UNIX_TIMES[1] for ticks in (1, 1000)):  # s or ms
-        warn(f"age={age:.3g} s looks like a Unix time. An age counts from programming")
+        warn(f"{name}={age:.3g} s looks like a Unix time. An age counts from programming")
     return age

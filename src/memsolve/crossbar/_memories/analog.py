@@ -13,7 +13,7 @@ from memsolve._entries import largest_magnitude
 from memsolve._sealed import is_ours
 from memsolve.crossbar._circuits import states
 from memsolve.crossbar._circuits.array import DeviceArray, Layout, ProgrammingReport
-from memsolve.crossbar._devices.base import Device
+from memsolve.crossbar._devices.base import Device, checked_age
 from memsolve.crossbar._devices.partial import PartialDevice
 from memsolve.crossbar._devices.pcm import PCMDevice
 from memsolve.crossbar._noise import NoiseStream
@@ -71,6 +71,9 @@ class AnalogArray(Summarised, SavableMemory):
     def programming(self) -> ProgrammingReport | None:
         """Pulse counts and misses; None if unprogrammed, or for a model without pulses."""
         return self._array.report if self._is_programmed else None
+
+    def wait(self, seconds: float) -> None:
+        super().wait(checked_age(seconds, "seconds"))
 
     @abstractmethod
     def _read(self, vectors: Array, transposed: bool) -> Array:

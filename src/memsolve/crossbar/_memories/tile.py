@@ -9,7 +9,7 @@ from typing import Any, ClassVar, Self
 import numpy as np
 import scipy.sparse as sp
 
-from memsolve import _checks, _units
+from memsolve import _checks
 from memsolve._checks import Array, Matrix, Seed
 from memsolve._entries import to_csr
 from memsolve._threads import single_threaded_blas
@@ -22,7 +22,7 @@ from memsolve.crossbar._saving.archive import State
 from memsolve.crossbar._wires.bank import Bank
 from memsolve.crossbar._wires.circuit import Circuit, device_error
 from memsolve.crossbar._wires.compensation import CompensationReport, compensate
-from memsolve.crossbar._wires.dissection import HIGHEST_RESISTANCE
+from memsolve.crossbar._wires.dissection import HIGHEST_RESISTANCE, check_segment
 from memsolve.crossbar._wires.readout import Converters, TileReadout
 from memsolve.crossbar._wires.states import restore_compensation, restore_trim
 from memsolve.crossbar._wires.trim import Trim
@@ -32,7 +32,6 @@ _MOST_CROSSPOINTS, _LONGEST_LINE = 1024 * 1024, 4096
 _WIRE_SHARE = 1 / 20
 #: Devices with a smaller error count as ideal, and get exact wires.
 _IDEAL = 1e-4
-_SEGMENT = _units.Quantity("Ω", 5e-3, 1, 200)
 
 
 @dataclass(frozen=True)
@@ -126,8 +125,7 @@ class Tile(AnalogArray, kind="tile"):
             _in_steps("adc_nonlinearity", adc_nonlinearity, adc_bits),
         )
         super().__init__(device, settings, rng, differential=True)
-        remedy = "It is the resistance between neighbouring cells, not that of a whole line."
-        _SEGMENT.check("wire_resistance", settings.wire_resistance, remedy)
+        check_segment("wire_resistance", settings.wire_resistance)
 
     @property
     def clock(self) -> float:

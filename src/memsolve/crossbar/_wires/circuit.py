@@ -11,7 +11,7 @@ from memsolve.crossbar._circuits.array import DeviceArray, age_on_grid, devices_
 from memsolve.crossbar._circuits.buffers import aligned_zeros
 from memsolve.crossbar._circuits.moments import padded
 from memsolve.crossbar._devices.base import Device
-from memsolve.crossbar._wires.dissection import SOLVE_WORK, effective_conductance
+from memsolve.crossbar._wires.dissection import SOLVE_WORK, solve_array
 from memsolve.crossbar._wires.ladders import Ladders, quick_sneak
 
 #: Ageing is followed in steps of this in ln t, which change a PCM device by about 2e-4.
@@ -101,7 +101,7 @@ class Circuit:
         effective = np.empty(planes.shape)
 
         def solve_plane(plane: int) -> None:
-            effective[plane] = effective_conductance(planes[plane], self._ohms)
+            effective[plane] = solve_array(planes[plane], self._ohms)
 
         run_tasks(solve_plane, len(planes), SOLVE_WORK * planes.size)
         exact = effective.reshape(conductances.shape)

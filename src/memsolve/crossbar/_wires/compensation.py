@@ -11,7 +11,7 @@ from memsolve._checks import Array
 from memsolve.crossbar._circuits.array import Layout
 from memsolve.crossbar._devices.base import Device
 from memsolve.crossbar._kernels.line_gains import fit_line_gains
-from memsolve.crossbar._wires.dissection import effective_conductance
+from memsolve.crossbar._wires.dissection import solve_array
 from memsolve.crossbar._wires.ladders import Ladders, quick_sneak
 
 _MOST_SOLVES, _MOST_ESTIMATES, _REMEMBERED = 24, 30, 8
@@ -135,7 +135,7 @@ class _Pair:
         needed = self.precision * self.scale * self._span / (np.linalg.norm(direct) or math.inf)
         tolerance = min(float(needed), self._tolerance)
         if (sneak := quick_sneak(self._ladders, direct, tolerance)) is None:
-            plus, minus = (effective_conductance(array, self._ohms) for array in self._arrays)
+            plus, minus = (solve_array(array, self._ohms) for array in self._arrays)
             sneak = plus - minus - direct
             self.operations += 2 * _EXACT_OPERATIONS * direct.size * min(direct.shape)
         self.operations += sum(ladders.operations for ladders in self._ladders)

@@ -14,13 +14,15 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import ArrayLike
 
-from memsolve import _checks
+from memsolve import _checks, _units
 from memsolve._checks import Array
 from memsolve._threads import run_tasks, single_threaded_blas
 from memsolve.crossbar._kernels.wires import add_parts, fill_hybrid_matrices
 
 MEGOHMS = 1e-6  # in one ohm; with conductances in µS, R·G is then a pure number
 HIGHEST_RESISTANCE = 1e6  # Ω
+_SEGMENT = _units.Quantity("Ω", 5e-3, 1, 200)
+_HIGH_CELL = _units.Quantity("µS", 0.01, 30, 5e3)
 _LEAF = 8  # the side of the blocks that a kernel solves
 _BATCHED_CELLS = 64 * 128  # blocks up to this size are solved level by level, within the cache
 _SHARED_CELLS = 200 * 200  # the halves of blocks from this size on go to two threads
@@ -52,10 +54,10 @@ def effective_conductance(G: ArrayLike, ohms: float) -> Array:
 
     Examples
     --------
-    One device of 10 kΩ, in series with two segments of 1.25 kΩ:
+    One device of 1 kΩ, in series with two segments of 125 Ω:
 
-    >>> effective_conductance([[100.0]], 1250).round(6)
-    array([[80.]])
+    >>> effective_conductance([[1000.0]], 125).round(6)
+    array([[800.]])
     """
     conductances = _checks.real_array("G", _checks.two_dimensional("G", G))
     ohms = _checks.number("ohms", ohms, high=HIGHEST_RESISTANCE)
@@ -64,8 +66,22 @@ def effective_conductance(G: ArrayLike, ohms: float) -> Array:
             f"G holds conductances, which cannot be negative like {conductances.min():g}; "
             "solve the plus and the minus array of a pair apart, and subtract the results"
         )
+    check_segment("ohms", ohms)
+    if conductances.any():  # a few shorts are no sign of another unit
+        _HIGH_CELL.check("the top of G", np.quantile(conductances[conductances > 0], 0.99))
+    return solve_array(conductances, ohms)
+
+
+def check_segment(name: str, ohms: float) -> None:
+    remedy = "It is the resistance between neighbouring cells, not that of a whole line."
+    _SEGMENT.check(name, ohms, remedy)
+
+
+def solve_array(conductances: Array, ohms: float) -> Array:
+    """`effective_conductance` without its checks."""
+    conductances = conductances.astype(float)
     if not ohms:
-        return conductances.copy()
+        return conductances
     outputs, inputs = conductances.shape
     # Empty cells beyond the open ends carry no current, and make all leaves alike.
     spare = [-size % _LEAF if size > _LEAF else 0 for size in conductances.shape]
