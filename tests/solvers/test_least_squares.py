@@ -32,7 +32,7 @@ def ridge(A, b, damp=0.0):
 
 def normal_residual(A, b, x, damp=0.0):
     adjoint = A.conj().T
-    left = np.linalg.norm(adjoint @ (b - A @ x) - damp**2 * x, axis=0)
+    left = np.linalg.norm(adjoint @ (b - A @ x) - damp * (damp * x), axis=0)
     return left, np.linalg.norm(adjoint @ b, axis=0)
 
 
@@ -105,9 +105,32 @@ def test_every_product_with_the_matrix_is_counted():
     assert solver.solve(np.c_[B, TALL[:, 0]]).digital_matvecs == Watched.count
 
 
-def test_an_inconsistent_wide_problem_gets_the_shortest_fit():
+@pytest.mark.parametrize("damp", [0, 1e-9])
+@pytest.mark.parametrize("memory", [IdealMemory(), PCMCrossbar(rng=0)], ids=["ideal", "noisy"])
+def test_an_inconsistent_wide_problem_gets_the_shortest_fit_from_the_memory(memory, damp):
     centred, b = (TALL - TALL.mean(axis=1, keepdims=True)).T, B[:30] + 1
-    np.testing.assert_allclose(lstsq(centred, b, rng=0).x, ridge(centred, b), atol=1e-8)
+    for A, rhs in [(centred, b), (np.r_[centred, 9 * centred[:5]], B[:35])]:
+        solution = lstsq(A, rhs, damp=damp, memory=memory, fallback=False)
+        np.testing.assert_allclose(solution.x, np.linalg.pinv(A, 1e-12) @ rhs, atol=1e-8)
+
+
+@pytest.mark.parametrize("unit", [1e-9, 1e5, 1.7e9])
+@pytest.mark.parametrize("A", [TALL, TALL.T], ids=["tall", "wide"])
+def test_the_unit_of_a_column_does_not_decide_convergence(A, unit):
+    b, units = 3 + B[: len(A)], np.r_[unit, np.ones(A.shape[1] - 1)]
+    least = np.linalg.norm(b - A @ ridge(A, b))
+    assert np.linalg.norm(b - (A * units) @ lstsq(A * units, b, rng=0).x) <= least + 1e-7
+
+
+@pytest.mark.filterwarnings("ignore::memsolve.ConvergenceWarning")
+def test_the_returned_x_is_the_one_that_was_checked():
+    for rng in map(default_rng, range(8)):
+        U, V = (np.linalg.qr(rng.normal(size=shape))[0] for shape in ((40, 8), (8, 8)))
+        A, b = U * np.geomspace(1, 1e-7, 8) @ V, 3 * rng.normal(size=40)
+        solution = lstsq(A, b, rng=0)
+        left, start = normal_residual(A, b, solution.x)
+        assert solution.residual_norm == pytest.approx(left, rel=1e-9, abs=0)
+        assert left <= 1e-10 * start or not solution.converged
 
 
 def test_dependent_columns_get_the_best_fit():
@@ -139,17 +162,12 @@ def test_a_verdict_is_never_wrong(sizes, decades, damp, rtol, seed):
         * np.logspace(0, -decades, rank)
         @ rng.normal(size=(rank, columns))
     )
-    b = rng.normal(size=(rows, 2))
+    b = rng.normal(size=rows)
     with warnings.catch_warnings(record=True, action="always") as caught:
         solution = lstsq(A, b, damp=damp, rtol=rtol, rng=seed)
     left, start = normal_residual(A, b, solution.x, damp)
-    rounding = (
-        1e-14
-        * np.linalg.norm(A)
-        * (np.linalg.norm(b) + np.linalg.norm(A) * np.linalg.norm(solution.x))
-    )
-    assert abs(solution.residual_norm - left.max()) <= rounding + 1e-12 * left.max()
-    assert (left <= (rtol if solution.converged else 1) * start + rounding).all()
+    assert solution.residual_norm == pytest.approx(left, rel=1e-9, abs=0)
+    assert left <= (rtol if solution.converged else 1) * start * (1 + 1e-12)
     assert [w.category for w in caught] == [ConvergenceWarning] * (not solution.converged)
     assert solution.converged or decades > 3 or rtol < 1e-10
 
@@ -202,3 +220,8 @@ def test_bad_input_leaves_the_memory_as_it_was(arguments, error, text):
     with pytest.raises(error, match=text):
         lstsq(**{"A": TALL, "b": B, "memory": memory} | arguments)
     assert memory.shape == (0, 0)
+
+
+def test_a_fit_shows_progress_on_request(capsys):
+    LeastSquares(TALL, rng=0).solve(B, progress=True)
+    assert "residual" in capsys.readouterr().err

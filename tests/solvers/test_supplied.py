@@ -8,7 +8,7 @@ import scipy.sparse.linalg as sla
 from numpy.random import default_rng
 
 from memsolve import Solver, cost, gallery, solve
-from memsolve.crossbar import IdealMemory, PCMCrossbar
+from memsolve.crossbar import HostMemory, IdealMemory, PCMCrossbar
 from memsolve.solvers import CG
 
 REAL = gallery.model_covariance(60) + np.triu(default_rng(0).normal(size=(60, 60))) / 10
@@ -158,3 +158,18 @@ def test_a_memory_with_a_similar_matrix_is_reported():
     with pytest.warns(RuntimeWarning, match="does not hold"):
         solver = Solver(A, memory=Solver(similar, rng=0).memory, program=False)
     assert solver.solve(np.ones(200)).product_error > 0.25
+
+
+@pytest.mark.parametrize("rank", [59, 30, 0])
+def test_a_singular_preconditioner_stalls_and_is_given_up(rank):
+    M = np.diag(1.0 * (np.arange(60) < rank))
+    solution = solve(REAL, B, preconditioner=M, rng=0)
+    np.testing.assert_allclose(solution.x, np.linalg.solve(REAL, B), atol=1e-8)
+    assert solution.fallback == (rank > 0)  # a matrix of zeros is never programmed
+
+
+def test_as_preconditioner_makes_use_of_a_better_memory():
+    memories = IdealMemory(), HostMemory("float16"), PCMCrossbar(rng=0)
+    corrections = [Solver(REAL, memory=each).as_preconditioner() @ B for each in memories]
+    left = [np.linalg.norm(B - REAL @ each) / np.linalg.norm(B) for each in corrections]
+    assert (np.array(left) < [1e-12, 1e-3, 0.1]).all()

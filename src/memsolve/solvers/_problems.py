@@ -22,6 +22,10 @@ class Point(NamedTuple):
     def rows(self, which: Array) -> "Point":
         return Point(*(each[which] for each in self))
 
+    def put(self, which: Array, rows: "Point") -> None:
+        for kept, new in zip(self, rows, strict=True):
+            kept[which] = new
+
 
 class Problem:
     """Ax = b, for a stack of b. All but x is measured in `units`, one for each system."""

@@ -26,7 +26,7 @@ from memsolve.solvers._setup.scaling import SPLITS
 from memsolve.solvers._setup.shifting import check_shift, shift_system
 from memsolve.solvers._state import SolverState
 from memsolve.solvers._systems.exact import square
-from memsolve.solvers._systems.square import SquareSystem
+from memsolve.solvers._systems.square import System
 
 
 class Solver(SolverBase):
@@ -135,16 +135,17 @@ class Solver(SolverBase):
         >>> singular.shifted([1.0, 3.0]).solve([3.0, 5.0]).x.round(9)
         array([1., 1.])
         """
-        exact = self._state.exact
+        exact, stand_in = self._state.exact, self._state.setup.stand_in
         if self._state.setup.preconditioner is not None:
             raise ValueError(
                 "the memory holds preconditioner=, an inverse, and no change of its diagonal gives "
                 "the inverse of A + diag(d); make the Solver without it"
             )
         shift = check_shift(d, exact.size)
+        diagonal = (exact.matrix if stand_in is None else stand_in).diagonal()
         with np.errstate(all="ignore"):
             total = shift if exact.shift is None else exact.shift + shift
-            system = shift_system(self._unshifted, total)
+            system = shift_system(self._unshifted, diagonal, total)
         return self._with_state(self._state.with_system(system))
 
     def as_inverse(self, rtol: float = RTOL, *, maxiter: int | None = None) -> LinearOperator:
@@ -188,7 +189,7 @@ class Solver(SolverBase):
         array([1., 1.])
         """
         state, system = self._state, self._state.system
-        assert isinstance(system, SquareSystem)
+        assert isinstance(system, System)
         preconditioner = state.preconditioner(recovers=True)
 
         def apply(block: Array) -> Array:

@@ -29,14 +29,14 @@ from memsolve.solvers._solution import Solution
 from memsolve.solvers._systems.exact import ExactMatrix
 from memsolve.solvers._systems.normal import Rectangle
 from memsolve.solvers._systems.programmed import AnalogMatrix
-from memsolve.solvers._systems.square import SquareSystem
+from memsolve.solvers._systems.square import System
 from memsolve.solvers._vectors import counting
 from memsolve.solvers._work import Work
 
 
 @dataclass(frozen=True, eq=False)
 class SolverState:
-    system: SquareSystem | Rectangle
+    system: System | Rectangle
     setup: Setup
     outer_setup: Setup | None
     #: The arguments that would make the same solver on other memories, before any shift.
@@ -63,7 +63,7 @@ class SolverState:
     def damp(self) -> float:
         return self.options.get("damp", 0.0)
 
-    def with_system(self, system: SquareSystem | Rectangle, **options: Any) -> "SolverState":
+    def with_system(self, system: System | Rectangle, **options: Any) -> "SolverState":
         """Return the state of another solver on the same programmed memories."""
         self.require_own_matrix()
         return replace(self, system=system, options=self.options | options, id=uuid.uuid4().int)
@@ -138,7 +138,7 @@ class SolverState:
             for part in (slice(first, first + height) for first in range(0, count, height)):
                 stack = replace(request, b=request.b[part], x0=request.x0[part])
                 runs.append(self._run_stack(stack, partial(observe, part)))
-                x[part] = runs[-1][0].best_x
+                x[part] = runs[-1][0].best.x
             stacks = [iterates for iterates, _, _ in runs]
             steps = max((len(each.history) for each in stacks), default=1)
             histories = [
@@ -146,7 +146,7 @@ class SolverState:
                 * each.problem.units
                 for each in stacks
             ]
-            norms = [(each.best_norms[:, 0] * each.problem.units).max() for each in stacks]
+            norms = [(each.best.norms[:, 0] * each.problem.units).max() for each in stacks]
 
         spent = [now - then for now, then in zip(self._counts(), before, strict=True)]
         products, digital_passes, inner, inner_passes, outer, outer_passes = spent

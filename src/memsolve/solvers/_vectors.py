@@ -106,6 +106,11 @@ def apply_diagonal(vectors: Array, weights: Array | float) -> Array:
     return vectors * weights
 
 
+def reciprocals(factors: Array) -> Array:
+    """Invert a diagonal scaling, whose zeros stay zero. This is set-up, and not counted."""
+    return 1 / np.where(factors > 0, factors, np.inf)
+
+
 def add(y: Array, factors: Array, x: Array) -> Array:
     """Return y + factor·x, with a factor for each vector."""
     _count(y.size)

@@ -8,8 +8,8 @@ import numpy as np
 
 from memsolve._checks import Array
 from memsolve.solvers._solution import USELESS
-from memsolve.solvers._systems.base import Correction
 from memsolve.solvers._systems.programmed import AnalogMatrix, ProgrammedMatrix
+from memsolve.solvers._systems.square import Correction
 from memsolve.solvers._vectors import minus, safe_norms
 
 _SAMPLES = 3

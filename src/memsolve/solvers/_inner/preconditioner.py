@@ -11,9 +11,9 @@ from memsolve.solvers._inner.base import InnerResult, InnerSolver, Stopping
 from memsolve.solvers._inner.cg import CG
 from memsolve.solvers._inner.estimator import ErrorEstimator
 from memsolve.solvers._inner.gmres import GMRES
-from memsolve.solvers._systems.base import Correction, System
+from memsolve.solvers._systems.normal import PrimalForm
 from memsolve.solvers._systems.programmed import AnalogOperator
-from memsolve.solvers._systems.square import SquareSystem
+from memsolve.solvers._systems.square import Correction, System
 from memsolve.solvers._vectors import add, divide, minus, safe_norms, scale
 
 _MOST_STEPS = 200
@@ -53,8 +53,8 @@ class Preconditioner:
         programmed.memory.calibrate()
         if self._method is not None:
             return system.precondition(units, self._run_given)
-        if not isinstance(system, SquareSystem):
-            # Products with AᴴA do not show the error of A, below which no residual can be trusted.
+        if isinstance(system, PrimalForm):
+            # A normal residual is uncertain by the error of A itself, which only a probe shows.
             self.estimator.probe(programmed)
             goal = max(goal, min(system.inner.error / 2, _LOOSEST_GOAL))
         elif self._is_first and (system.exact.shift is None or not math.isfinite(programmed.noise)):

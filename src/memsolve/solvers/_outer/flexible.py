@@ -15,8 +15,8 @@ from memsolve.solvers._inner.preconditioner import Preconditioner
 from memsolve.solvers._outer.iterates import Iterates, Observer
 from memsolve.solvers._outer.products import OuterProducts
 from memsolve.solvers._solution import Status
-from memsolve.solvers._systems.base import Correction, Subspace, System
-from memsolve.solvers._vectors import add, apply_diagonal, divide, safe_norms
+from memsolve.solvers._systems.square import Correction, Subspace, System
+from memsolve.solvers._vectors import add, divide, safe_norms
 
 #: Numbers that one cycle of a whole stack may store: 1 GiB if they are real.
 _CYCLE_ENTRIES = 2**27
@@ -111,8 +111,8 @@ class FlexibleMethod:
         starts = self._system.right_hand_sides(iterates.point, active)
         sizes, length = safe_norms(starts), _cycle_length(*starts.shape)
         space = self._system.subspace(divide(starts, sizes), length)
-        weights, estimates = self._system.residual_weights(), iterates.point.norms[active]
-        factors = estimates / _weighted_norms(space.running_residuals, weights)
+        estimates = iterates.point.norms[active]
+        factors = estimates / self._system.test_norms(space.running_residuals)
         error, course = self._products.begin_cycle(self._system), self._course
         claims = np.zeros(len(iterates.norms), bool)
 
@@ -126,8 +126,9 @@ class FlexibleMethod:
                 if not self._fall_back():
                     iterates.finish(systems, Status.MEMORY_FAULT)
                 break
-            estimates = factors * _weighted_norms(space.running_residuals, weights)
-            iterates.count_refinement(active, estimates[:, 0])
+            estimates = factors * self._system.test_norms(space.running_residuals)
+            iterates.count_refinement()
+            iterates.history[-1][active] = estimates[:, 0]
             claims[active] = (estimates.max(axis=1) <= limits) | (space.residual_norms < _EXHAUSTED)
 
             # Digital steps make a Krylov space only in a cycle that has no noisy directions.
@@ -191,7 +192,3 @@ class FlexibleMethod:
 
     def _scaled_norms(self, which: Array) -> Array:
         return safe_norms(self._system.right_hand_sides(self._iterates.point, which))
-
-
-def _weighted_norms(vectors: Array, weights: list[Array | float]) -> Array:
-    return np.column_stack([safe_norms(apply_diagonal(vectors, each)) for each in weights])

@@ -19,8 +19,7 @@ class Iterates:
     def __init__(self, problem: Problem, x0: Array, maxiter: int) -> None:
         self.problem, self._maxiter = problem, maxiter
         everything, origin = np.arange(len(x0)), problem.origin
-        self.point = origin.rows(everything)
-        self.best_x, self.best_norms = origin.x.copy(), origin.norms.copy()
+        self.point, self.best = origin.rows(everything), origin.rows(everything)
         self.statuses: list[Status | None] = [None] * len(x0)
         self.history = [origin.norms[:, 0].copy()]
         self.fell_back = False
@@ -55,10 +54,8 @@ class Iterates:
             return active[:0]
         return active
 
-    def count_refinement(self, which: Array, estimates: Array | None = None) -> None:
+    def count_refinement(self) -> None:
         self.history.append(self.history[-1].copy())
-        if estimates is not None:
-            self.history[-1][which] = estimates
 
     def move_to(self, which: Array, x: Array) -> None:
         """Take new iterates, and judge them by their true residuals."""
@@ -69,14 +66,10 @@ class Iterates:
 
     def take(self, which: Array, point: Point) -> None:
         """Move to a point that the problem has evaluated."""
-        for kept, new in zip(self.point, point, strict=True):
-            kept[which] = new
+        self.point.put(which, point)
         self.history[-1][which] = point.norms[:, 0]
-        better = which[self.norms[which] <= self.best_norms[which].max(axis=1)]
-        self.best_x[better], self.best_norms[better] = (
-            self.point.x[better],
-            self.point.norms[better],
-        )
+        better = which[self.norms[which] <= self.best.norms[which].max(axis=1)]
+        self.best.put(better, self.point.rows(better))
         self._judge(which)
 
     def finish(self, which: Array, status: Status) -> None:

@@ -2,8 +2,8 @@
 
 from memsolve._checks import Array
 from memsolve.crossbar import MemoryFaultError
-from memsolve.solvers._systems.base import System
 from memsolve.solvers._systems.programmed import AnalogOperator
+from memsolve.solvers._systems.square import System
 
 #: The outer memory is given up if a cycle on it leaves more than this share of the residual.
 _TOO_COARSE = 0.1

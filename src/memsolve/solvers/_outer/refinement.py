@@ -8,8 +8,8 @@ from memsolve.solvers._inner.preconditioner import Preconditioner
 from memsolve.solvers._outer.iterates import Iterates, Observer
 from memsolve.solvers._outer.products import OuterProducts
 from memsolve.solvers._solution import Status
-from memsolve.solvers._systems.base import System
-from memsolve.solvers._vectors import apply_diagonal, minus, plus, safe_norms
+from memsolve.solvers._systems.square import System
+from memsolve.solvers._vectors import minus, plus, safe_norms
 
 #: Checks within which the residual must fall by `_PROGRESS`. It need not fall at each.
 _PATIENCE, _PROGRESS = 15, 0.99
@@ -23,53 +23,13 @@ def refine(
     products: OuterProducts,
     observe: Observer,
 ) -> None:
-    """Repeat: r = b − Ax exactly, solve Az = r roughly, x += z.
-
-    With an outer memory, r is updated on that until it is small, stops falling or is only noise.
-    """
-    (weights,) = system.residual_weights()
-
-    def cycle(active: Array) -> None:
-        x, residuals = iterates.point.x.copy(), system.right_hand_sides(iterates.point, active)
-        error, floors = products.begin_cycle(system), np.zeros(len(active))
-        before, is_due = iterates.norms[active], False
-        while not is_due:
-            correction = preconditioner.apply(system, residuals)
-            lengths = safe_norms(correction.vectors)
-            x[active] = plus(x[active], system.corrections(correction.vectors))
-            if products.uses_memory:
-                left = minus(residuals, products.multiply(correction.vectors))
-                estimates, floors = (
-                    safe_norms(apply_diagonal(left, weights)),
-                    floors + error * lengths,
-                )
-                iterates.count_refinement(active, estimates)
-                norms = safe_norms(left)
-                is_useful = (floors < norms) & (norms < safe_norms(residuals))
-                is_useful &= estimates > iterates.problem.limits[active]
-                is_due = (
-                    not (is_useful.any() and products.uses_memory) or iterates.is_out_of_refinements
-                )
-                if is_due:
-                    iterates.move_to(active, x[active])
-            else:
-                iterates.count_refinement(active)
-                iterates.move_to(active, x[active])
-                left, is_due = system.right_hand_sides(iterates.point, active), True
-            observe(iterates, (lambda: iterates.point.x) if is_due else (lambda: x))
-            if system.inner is not None:
-                exact = minus(residuals, left)
-                preconditioner.estimator.learn(system.inner, correction, exact, lengths)
-            residuals = left
-        is_open = iterates.norms[active] > iterates.problem.limits[active]
-        products.review_cycle((iterates.norms[active] / before)[is_open])
-
+    """Repeat: r = b − Ax exactly, solve Az = r roughly, x += z."""
     # Progress counts from the first iterate, which may well have a larger residual than x0.
     milestones = np.full(len(iterates.norms), np.inf)
     waited = np.zeros(len(milestones), int)
     while (active := iterates.unfinished()).size:
         try:
-            cycle(active)
+            _cycle(system, iterates, preconditioner, products, observe, active)
         except MemoryFaultError:
             iterates.finish(active, Status.MEMORY_FAULT)
             return
@@ -81,3 +41,43 @@ def refine(
         has_grown = (norms > 2 * milestones) & (norms > iterates.history[0])
         iterates.finish(np.flatnonzero(has_given_up & has_grown), Status.DIVERGED)
         iterates.finish(np.flatnonzero(has_given_up), Status.STAGNATED)
+
+
+def _cycle(
+    system: System,
+    iterates: Iterates,
+    preconditioner: Preconditioner,
+    products: OuterProducts,
+    observe: Observer,
+    active: Array,
+) -> None:
+    """Refine once, or on an outer memory until r is small, stops falling or is only noise."""
+    x, residuals = iterates.point.x.copy(), system.right_hand_sides(iterates.point, active)
+    before, limits = iterates.norms[active], iterates.problem.limits[active]
+    error, floors, goes_on = products.begin_cycle(system), np.zeros(len(active)), True
+    while goes_on:
+        correction = preconditioner.apply(system, residuals)
+        lengths = safe_norms(correction.vectors)
+        x[active] = plus(x[active], system.corrections(correction.vectors))
+        iterates.count_refinement()
+        goes_on = has_fallen = False
+        if products.uses_memory:
+            left = minus(residuals, products.multiply(correction.vectors))
+            estimates = iterates.history[-1][active] = system.test_norms(left)[:, 0]
+            norms, floors = safe_norms(left), floors + error * lengths
+            has_fallen = all(norms < safe_norms(residuals))
+            is_open = all((norms > floors) & (estimates > limits))
+            goes_on = has_fallen and is_open and not iterates.is_out_of_refinements
+        if not goes_on:
+            iterates.move_to(active, x[active])
+            x = iterates.point.x
+        if not has_fallen:
+            left = system.right_hand_sides(iterates.point, active)
+        observe(iterates, x.copy)
+        if system.inner is not None:
+            preconditioner.estimator.learn(
+                system.inner, correction, minus(residuals, left), lengths
+            )
+        residuals = left
+    after = iterates.norms[active]
+    products.review_cycle((after / before)[after > limits])

@@ -24,7 +24,7 @@ from memsolve.solvers._setup.verification import verify_contents
 from memsolve.solvers._systems.exact import ExactMatrix, is_operator, rectangle, square
 from memsolve.solvers._systems.normal import Rectangle
 from memsolve.solvers._systems.programmed import AnalogMatrix, ProgrammedMatrix
-from memsolve.solvers._systems.square import SquareSystem
+from memsolve.solvers._systems.square import System
 from memsolve.solvers._vectors import safe_norms
 
 
@@ -78,7 +78,7 @@ def program_square(
     band: int | None,
     approximation: Any,
     preconditioner: Any,
-) -> tuple[SquareSystem, Setup, Setup | None]:
+) -> tuple[System, Setup, Setup | None]:
     A, inverse, stand_in = square("A", A), None, None
     digital = 0 if scaling == "none" else A.shape[0]
     if memories.outer is not None:
@@ -96,7 +96,7 @@ def program_square(
         source = matrix_shaped_like(A, "preconditioner", preconditioner)
         _require_room(memories.inner, running_nonzero_counts(source))
         exact = ExactMatrix(A)
-        part = inverse = _like(exact, "preconditioner", source)
+        inverse = _like(exact, "preconditioner", source)
     split = split_for_memory(exact, scaling, stand_in, inverse)
 
     def load(memory: ComputationalMemory, split: Split) -> tuple[AnalogMatrix | None, Setup]:
@@ -112,7 +112,7 @@ def program_square(
                 own = split_like(exact.matrix, split.scaling)
         outer, outer_setup = load(memories.outer, own)
     inner, setup = load(memories.inner, split)
-    system = SquareSystem(exact, inner, outer, split.is_hermitian, split.scaling, part.diagonal())
+    system = System(exact, inner, outer, split.scaling, split.is_hermitian)
     return system, setup._replace(stand_in=stand_in, preconditioner=inverse), outer_setup
 
 

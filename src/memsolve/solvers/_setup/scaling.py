@@ -15,7 +15,7 @@ from memsolve._entries import (
     without_diagonal,
 )
 from memsolve.solvers._setup.matching import match_rows
-from memsolve.solvers._systems.base import Scaling
+from memsolve.solvers._systems.square import Scaling
 
 _MOST_SWEEPS = 40
 _SAME_ORDER = slice(None)

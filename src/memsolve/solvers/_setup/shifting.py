@@ -8,9 +8,8 @@ import scipy.sparse as sp
 
 from memsolve import _checks
 from memsolve._checks import Array
-from memsolve.solvers._systems.base import Scaling
 from memsolve.solvers._systems.programmed import AnalogMatrix
-from memsolve.solvers._systems.square import SquareSystem
+from memsolve.solvers._systems.square import Scaling, System
 
 #: Vector operations that `shift_system` takes, rounded up.
 SHIFT_OPERATIONS = 24
@@ -24,7 +23,7 @@ def check_shift(d: Any, size: int) -> Array:
     return np.full(size, shift if shift.imag.any() else shift.real)
 
 
-def shift_system(base: SquareSystem, shift: Array) -> SquareSystem:
+def shift_system(base: System, diagonal: Array, shift: Array) -> System:
     """Row i and column i each shrink by the root of the growth of the largest entry in row i.
 
     A definite matrix thus gets a diagonal of ones, as it would if it were programmed anew.
@@ -39,7 +38,7 @@ def shift_system(base: SquareSystem, shift: Array) -> SquareSystem:
     roots = np.sqrt(np.abs(rows)) * np.sqrt(columns) * np.sqrt(np.abs(shift))
     reach = np.maximum(roots, 1)
     added = _phases(rows) * _phases(shift) * (roots / reach) ** 2
-    old = rows * base.diagonal * columns
+    old = rows * diagonal * columns
     new = old / reach / reach + added
     others = np.maximum(_row_peaks(base.inner, size)[position], is_moved)
     sizes_before = np.maximum(np.abs(old), others)
@@ -67,8 +66,7 @@ def shift_system(base: SquareSystem, shift: Array) -> SquareSystem:
     has_one_sign = (phases == 1).all() or (phases == -1).all()
     is_hermitian = bool(base.is_hermitian and has_one_sign and not is_moved.any())
     inner, outer = (each and shifted(each) for each in (base.inner, base.outer))
-    exact, diagonal = base.exact.shifted(shift), base.diagonal + shift
-    return SquareSystem(exact, inner, outer, is_hermitian, scaling, diagonal)
+    return System(base.exact.shifted(shift), inner, outer, scaling, is_hermitian)
 
 
 def _row_peaks(matrix: AnalogMatrix | None, size: int) -> Array:

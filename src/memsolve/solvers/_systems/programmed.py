@@ -4,7 +4,7 @@ import math
 from collections.abc import Callable
 from dataclasses import dataclass, replace
 from functools import cached_property
-from typing import Protocol, Self
+from typing import Any, Self, TypeAlias
 
 import numpy as np
 import scipy.sparse as sp
@@ -21,6 +21,7 @@ from memsolve.solvers._vectors import (
     minus,
     multiply_rows,
     peaks,
+    plus,
     safe_norms,
     scale,
 )
@@ -82,24 +83,6 @@ class ProgrammedMatrix:
         return inputs, multiply(inputs.T).T, sizes
 
 
-class AnalogOperator(Protocol):
-    """A square matrix whose products come from a memory."""
-
-    def multiply(self, vectors: Array) -> Array: ...
-
-    def multiply_adjoint(self, vectors: Array) -> Array: ...
-
-    def shifted(self, shift: float) -> Self:
-        """Add a multiple of the identity."""
-
-    def rounded(self, vectors: Array) -> Array:
-        """Return nearby vectors that the memory multiplies more cheaply."""
-
-    @property
-    def error(self) -> float:
-        """That of a product with a unit vector, by the noise as last measured."""
-
-
 @dataclass(frozen=True, eq=False)
 class AnalogMatrix:
     """``digital + (rows[:, None] * programmed * columns)[order]``, for stacks of vectors."""
@@ -119,6 +102,7 @@ class AnalogMatrix:
 
     @property
     def error(self) -> float:
+        """That of a product with a unit vector, by the noise as last measured."""
         return self.programmed.noise * self.gain
 
     def shifted(self, shift: float) -> Self:
@@ -142,11 +126,45 @@ class AnalogMatrix:
         return _multiply_digital(self.digital, vectors)
 
     def rounded(self, vectors: Array) -> Array:
+        """Return nearby vectors that the memory multiplies more cheaply."""
         inputs = apply_diagonal(vectors, self.columns)
         block = divide(inputs, sizes := peaks(inputs)).T
         if (rounded := round_inputs(self.programmed.memory, block)) is block:
             return vectors
         return apply_diagonal(scale(rounded.T, sizes), 1 / self.columns)
+
+
+@dataclass(frozen=True, eq=False)
+class NormalMatrix:
+    """BᴴB + diag(damping), or with BBᴴ if `is_dual`, for any B that multiplies both ways."""
+
+    B: Any
+    damping: Array | float
+    is_dual: bool
+    scales: Array | float = 1.0  # on both sides of BᴴB, unless B has them already
+
+    @property
+    def error(self) -> float:
+        """An error ε in B hides singular values below ε, and so eigenvalues below ε²."""
+        return float(self.B.error**2)
+
+    def shifted(self, shift: float) -> Self:
+        return replace(self, damping=self.damping + shift)
+
+    def multiply(self, vectors: Array) -> Array:
+        first, second = (self.B.multiply, self.B.multiply_adjoint)[:: -1 if self.is_dual else 1]
+        products = apply_diagonal(second(first(apply_diagonal(vectors, self.scales))), self.scales)
+        if not np.any(self.damping):
+            return products
+        return plus(products, apply_diagonal(vectors, self.damping))
+
+    multiply_adjoint = multiply
+
+    def rounded(self, vectors: Array) -> Array:
+        return vectors
+
+
+AnalogOperator: TypeAlias = AnalogMatrix | NormalMatrix
 
 
 def _root_mean_square(factors: Array | float) -> float:
