@@ -67,7 +67,7 @@ def test_the_example_saves_its_map_and_outlines_the_wins(tmp_path, monkeypatch, 
     monkeypatch.chdir(tmp_path)
     monkeypatch.setattr(sys, "argv", ["payoff_map.py", "--quick"])
     example = runpy.run_path(str(EXAMPLE), run_name="__main__")
-    assert capsys.readouterr().out.count("against dense Cholesky") == 3
+    assert capsys.readouterr().out.count("Model estimate") == 3
     assert (tmp_path / "payoff_map.png").read_bytes().startswith(b"\x89PNG")
 
     gains = np.full((len(example["SOLVES"]), 2), 0.5)

@@ -20,9 +20,6 @@ from memsolve._sealed import is_ours
 EXTRAS = {"pd": pandas, "pandas": pandas, "nx": networkx, "Client": distributed.Client}
 EXTRAS |= {"Axes": matplotlib.axes.Axes, "Figure": matplotlib.figure.Figure}
 
-NOT_YET_EXPORTED = []
-NOT_YET_EXPORTED += ["Cost", "Baseline", "Verdict"]
-
 
 def exported(module):
     for name in module.__all__:
@@ -72,8 +69,6 @@ def test_every_type_that_is_handed_out_has_a_public_import_path():
                     hidden[kind.__name__] = source
                     pending.append(kind)
     assert {memsolve.Solution, memsolve.Status, memsolve.crossbar.Counters} <= handed_out
-    for name in NOT_YET_EXPORTED:
-        hidden.pop(name, None)
     assert not hidden, "\n".join(f"{source} gives a {name}" for name, source in hidden.items())
 
 

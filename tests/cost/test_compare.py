@@ -26,9 +26,9 @@ def test_cg_takes_a_step_for_each_eigenvalue():
     plain, jacobi = compare(np.diag(np.repeat([1.0, 2.0, 5.0], 4)), np.ones(12)).baselines
     assert (plain.digital_matvecs, plain.vector_operations) == (3, 12 * (1 + 3 * 6))
     assert (jacobi.digital_matvecs, jacobi.vector_operations) == (1, 12 * (1 + 7))
-    operations, moved = 3 * 144 + 228, 3 * 144 * 8 + 228 * 16
-    assert plain.energy == pytest.approx(operations * 50e-12 + moved * 8 * 18.5e-12, abs=0)
-    assert plain.time == pytest.approx(moved / 1e11, abs=0)
+    operations, moved = 3 * 12 + 228, 3 * 12 * (8 + 4) + 228 * 16  # all in the cache
+    assert plain.energy == pytest.approx(operations * 50e-12 + moved * 8 * 0.35 * 18.5e-12, 1e-9, 0)
+    assert plain.time == pytest.approx(moved / 2e11, 1e-9, 0)
 
 
 def test_gmres_takes_every_step_on_a_cyclic_shift():
@@ -100,17 +100,21 @@ def test_payback_is_the_first_count_that_covers_the_programming():
 
 
 def test_a_loss_is_called_a_loss():
-    comparison = cost.compare(Solver(A, rng=0), B)  # a serial readout takes seconds
+    comparison = cost.compare(Solver(A[:60, :60], rng=0), B[:60])  # a serial readout takes seconds
     assert comparison.best.time_gain < 1
     assert comparison.best.time_payback == math.inf
     assert f"loses {1 / comparison.time_gain:,.0f}× in time" in repr(comparison)
     assert repr(comparison).startswith("Model estimate")
 
 
-def test_a_block_costs_the_sum_of_its_columns_and_pays_back_by_the_column():
-    single, block = compare(A, B).best, compare(A, np.c_[B, B, B]).best
-    assert block.energy == pytest.approx(3 * single.energy)
-    assert block.energy_payback == single.energy_payback
+def test_the_columns_of_a_block_share_each_pass():
+    single, block = compare(A, B), compare(A, np.c_[B, B, B])
+    one_pass = N * (N + 1) / 2 * 64 * 0.35 * 18.5e-12
+    saved = 2 * single.best.digital_matvecs * one_pass
+    assert block.best.energy == pytest.approx(3 * single.best.energy - saved)
+    ours = block.estimate.parts["digital products"].energy
+    passes = block.solution.digital_matvecs / 3
+    assert ours == pytest.approx(passes * (3 * N * N * 50e-12 + one_pass))
 
 
 def test_a_complex_vector_takes_two_real_products():
@@ -126,7 +130,7 @@ def test_nothing_to_solve_is_a_tie():
 def test_operators_are_preconditioned_where_they_give_a_diagonal():
     banded = Solver(gallery.model_covariance_operator(N), band=3, memory=IdealMemory())
     jacobi = cost.compare(banded, B, operator_entries=N * N).baselines[1]
-    assert jacobi.energy == compare(A, B).baselines[1].energy
+    assert jacobi.digital_matvecs == compare(A, B).baselines[1].digital_matvecs
     opaque = Solver(aslinearoperator(A), approximation=A, memory=IdealMemory())
     comparison = cost.compare(opaque, B, operator_entries=N * N)
     assert names(comparison) == [("CG", True)]

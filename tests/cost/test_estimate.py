@@ -8,7 +8,7 @@ import pytest
 import scipy.sparse as sp
 from scipy.sparse.linalg import aslinearoperator
 
-from memsolve import ConvergenceWarning, Solver, cost, gallery
+from memsolve import ConvergenceWarning, Solver, _units, cost, gallery
 from memsolve.crossbar import (
     ComputationalMemory,
     FixedPointMemory,
@@ -22,22 +22,26 @@ from memsolve.solvers import CG, GMRES
 
 N = 20
 A, B = gallery.model_covariance(N), np.linspace(1, 2, N)
-HOST = cost.Host(operation_energy=3, operation_rate=10, dram_energy=0.5, dram_bandwidth=20)
-ROUND = cost.Hardware(
-    host=HOST,
-    cycle_time=7,
-    read_energy=2,
-    adc_energy=((4, 10), (8, 160)),
-    dac_share=0.5,
-    sum_energy=11,
-    pulse_energy=13,
-    pulse_time=17,
-    link_energy=0.25,
-    link_bandwidth=8,
-    fixed_point_energy=19,
-    fixed_point_rate=5,
-)
-ROUND_PARALLEL = replace(ROUND, readout="parallel")
+TRIANGLE = N * (N + 1) / 2
+PASS = N * N * 3 + TRIANGLE * 64 * 0.5  # J for a product with a symmetric matrix
+pytestmark = pytest.mark.filterwarnings("ignore:.*what hardware has")  # round numbers, to add up
+with _units.quiet():
+    HOST = cost.Host(operation_energy=3, operation_rate=10, dram_energy=0.5, dram_bandwidth=20)
+    ROUND = cost.Hardware(
+        host=HOST,
+        cycle_time=7,
+        read_energy=2,
+        adc_energy=((4, 10), (8, 160)),
+        dac_share=0.5,
+        sum_energy=11,
+        pulse_energy=13,
+        pulse_time=17,
+        link_energy=0.25,
+        link_bandwidth=8,
+        fixed_point_energy=19,
+        fixed_point_rate=5,
+    )
+    ROUND_PARALLEL = replace(ROUND, readout="parallel")
 
 
 def short_run(memory, matrix=A, b=B, inner=None, **options):
@@ -69,7 +73,7 @@ def test_serial_run():
         "output converters": (160 * conversions, 0),
         "digital sums": (11 * conversions, 0),
         "transfers": (6 * 2 * N * 32 * 0.25, 6 * 2 * N * 4 / 8),
-        "digital products": (2 * N * N * (3 + 64 * 0.5), 2 * N * N * 8 / 20),
+        "digital products": (2 * PASS, 2 * TRIANGLE * 8 / 20),
         "vector work": (operations * (3 + 128 * 0.5), operations * 16 / 20),
     }
     assert_parts(estimate.parts, solve)
@@ -78,7 +82,7 @@ def test_serial_run():
         "program and verify": (pulses * (13 + 2 + 160), pulses * 17),
         "reading back": (devices * (2 + 160 + 11), devices * 7),
         "transfers": (N * N * 32 * 0.25, N * N * 4 / 8),
-        "scaling": (2 * N * N * (3 + 64 * 0.5), 2 * N * N * 8 / 20),
+        "scaling": (2 * PASS, 2 * TRIANGLE * 8 / 20),
     }
     assert_parts(estimate.programming_parts, programming)
     assert [estimate.energy, estimate.time] == pytest.approx(np.sum(list(solve.values()), 0))
@@ -105,6 +109,9 @@ def test_slices_pay_for_each_slice_and_for_reading_back():
     assert sliced.parts["device reads"].energy == 2 * single.parts["device reads"].energy
     # Two reads of each device of the first slice, and the monitor of both.
     assert sliced.programming_parts["reading back"].time == 7 * (2 + 2) * 2 * N * N
+    # Two slices go out, and the readings of the first come back.
+    sent = (each.programming_parts["transfers"].energy for each in (sliced, single))
+    assert next(sent) == pytest.approx(3 * next(sent), rel=0.02)
 
 
 @pytest.mark.parametrize(
@@ -126,18 +133,19 @@ def test_vector_work_of_both_loops(inner, inner_operations):
 @pytest.mark.parametrize("outer", ["flexible", "refinement"])
 def test_an_estimate_is_of_its_own_solution_alone(outer):
     solver = Solver(A, memory=FixedPointMemory(), outer=outer)
+    solver.solve(B)  # from which it learns its memory's error
     first = solver.solve(B)
     before = cost.estimate(solver, first)
-    twice = solver.solve(np.c_[B, B])
+    solver.solve(np.c_[B, B])
     watched = solver.solve(B, callback=lambda x: None)
     assert cost.estimate(solver, first) == before == cost.estimate(solver, watched)
-    assert cost.estimate(solver, twice).energy == pytest.approx(2 * before.energy)
 
 
 def test_balancing_sweeps_are_charged():
     def passes(matrix):
         estimate = cost.estimate(*short_run(FixedPointMemory(), matrix, scaling="auto"), ROUND)
-        return estimate.programming_parts["scaling"].energy / (N * N * (3 + 64 * 0.5))
+        parts = estimate.programming_parts["scaling"], estimate.parts["digital products"]
+        return round(2 * parts[0].energy / parts[1].energy, 9)
 
     assert passes(A) == 3  # to compare the triangles, to read, and to write
     # Three starts, one sweep of two products that finds a symmetric matrix balanced, and six more.
@@ -193,13 +201,17 @@ def test_a_diagonal_matrix_uses_no_memory():
     ("matrix", "b", "energy"),
     [
         (sp.csr_array(np.triu(A)), B, 2 * 210 * (3 + 96 * 0.5)),
-        (A + 0j, B, 2 * N * N * (4 * 3 + 128 * 0.5)),
-        (A, B * (1 + 1j), 2 * 2 * N * N * (3 + 64 * 0.5)),
+        (np.triu(A), B, 2 * 210 * (3 + 96 * 0.5)),
+        (sp.csr_array(A), B, 2 * PASS),
+        (A + np.tri(N) / 99, B, 2 * N * N * (3 + 64 * 0.5)),
+        (A + 0j, B, 2 * (N * N * 4 * 3 + TRIANGLE * 128 * 0.5)),
+        (A * (1 + 1j), B, 2 * (N * N * 4 * 3 + TRIANGLE * 128 * 0.5)),
+        (A, B * (1 + 1j), 2 * (PASS + N * N * 3)),
     ],
 )
-def test_products_of_sparse_and_complex_problems(matrix, b, energy):
+def test_a_product_is_priced_by_the_structure_and_not_the_container(matrix, b, energy):
     estimate = cost.estimate(*short_run(IdealMemory(), matrix, b), ROUND)
-    assert estimate.parts["digital products"].energy == energy
+    assert estimate.parts["digital products"].energy == pytest.approx(energy)
 
 
 def test_slow_arithmetic_sets_the_time():
@@ -209,10 +221,11 @@ def test_slow_arithmetic_sets_the_time():
 
 
 def test_an_operator_needs_its_size():
-    run = short_run(IdealMemory(), aslinearoperator(A), approximation=A)
+    skewed = A + np.tri(N) / 99
+    run = short_run(IdealMemory(), aslinearoperator(skewed), approximation=A)
     with pytest.raises(ValueError, match="pass operator_entries="):
         cost.estimate(*run)
-    dense = short_run(IdealMemory(), approximation=A.copy())
+    dense = short_run(IdealMemory(), skewed, approximation=A)
     assert cost.estimate(*run, operator_entries=N * N) == cost.estimate(*dense)
     with pytest.raises(ValueError, match="is for an operator"):
         cost.estimate(*short_run(IdealMemory()), operator_entries=1)

@@ -1,5 +1,7 @@
 """Least squares against its rivals, in sweeps and in plots."""
 
+from dataclasses import replace
+
 import matplotlib.pyplot as plt
 import numpy as np
 import pytest
@@ -8,11 +10,12 @@ from scipy.sparse.linalg import lsqr
 
 import memsolve
 from memsolve import LeastSquares, cost, plot
-from memsolve.crossbar import PCMCrossbar, PCMDevice
+from memsolve.crossbar import IdealMemory, PCMCrossbar, PCMDevice
 
 A = (np.random.default_rng(0).normal(size=(150, 20)) + 1) * np.logspace(0, 2, 20)
 B = np.random.default_rng(1).normal(size=150)
-PRODUCT = A.size * (50e-12 + 64 * 18.5e-12)  # J on the CPU
+CACHE = 0.35 * 18.5e-12  # J for a bit
+PRODUCT = A.size * (50e-12 + 64 * CACHE)  # J on the CPU
 
 
 def compare(A, b, device=None, **options):
@@ -36,9 +39,9 @@ def test_lsqr_gets_the_steps_that_scipy_needs():
 
 def test_the_normal_equations_are_priced_by_their_arithmetic_and_win():
     comparison = compare(A, B)
-    [direct] = (rival for rival in comparison.rivals if rival.name.startswith("normal"))
+    [direct] = (rival for rival in comparison.rivals if rival.name == "normal equations, Cholesky")
     operations, traffic = 150 * 20 * 21 / 2 + 20**3 / 6, 8 * (A.size + 20**2 / 2 + 20**2)
-    assert direct.setup_energy == pytest.approx(operations * 50e-12 + traffic * 8 * 18.5e-12)
+    assert direct.setup_energy == pytest.approx(operations * 50e-12 + traffic * 8 * CACHE)
     assert (direct.converged, direct.digital_matvecs) == (True, 1)
     assert comparison.verdict().rival == "normal equations, Cholesky"
     assert comparison.gain < 1
@@ -54,10 +57,54 @@ def test_both_kinds_of_rival_solve_any_shape(matrix, damp):
     b = np.c_[B, 0 * B][: matrix.shape[0]]
     comparison = compare(matrix, b, damp=damp)
     assert comparison.solution.converged
-    assert [rival.converged for rival in comparison.rivals[:1] + comparison.rivals[-2:]] == [
-        True
-    ] * 3
+    solved = {rival.name for rival in comparison.rivals if rival.converged}
+    assert {"scaled LSQR", "normal equations, Cholesky", comparison.control.name} <= solved
     assert repr(comparison).startswith("Model estimate: for 1 right-hand side, the memory loses")
+
+
+def smoothing(n):
+    slopes = sp.diags_array([-3.0, 3.0], offsets=[0, 1], shape=(n - 1, n))
+    return sp.vstack([slopes, sp.eye_array(n)]).tocsr()
+
+
+def test_neither_the_container_nor_an_empty_column_hides_the_normal_equations():
+    matrix, b = smoothing(75), B[:149]
+    padded = sp.hstack([matrix, sp.csr_array((149, 1))])
+    sparse, dense, wider = (compare(each, b) for each in (matrix, matrix.toarray(), padded))
+    for other in (dense, wider):
+        assert other.verdict().rival == sparse.verdict().rival == "normal equations, band Cholesky"
+        assert other.gain == pytest.approx(sparse.gain, rel=0.25)
+
+
+def test_rounded_normal_equations_take_more_refinements():
+    products = {rival.name: rival.digital_matvecs for rival in compare(A, B).rivals}
+    assert 1 < products["normal equations, float32 Cholesky"] <= 7
+    assert products["normal equations, float16 Cholesky"] > 7
+
+
+def test_qr_takes_over_from_the_normal_equations_at_its_textbook_price():
+    left, _, right = np.linalg.svd(A, full_matrices=False)
+    matrix = left * np.logspace(0, -9, 20) @ right
+    host = replace(cost.CPU, dram_energy=0)
+    fit = LeastSquares(matrix, memory=IdealMemory())
+    comparison = cost.compare(fit, B, cost.Hardware(host=host), rtol=1e-20, maxiter=5)
+    [qr] = (rival for rival in comparison.rivals if rival.name == "dense QR")
+    assert qr.setup_energy == pytest.approx((150 * 20**2 - 20**3 / 3) * 50e-12)
+    assert qr.energy == pytest.approx((2 * 150 * 20 - 20**2 / 2 + 150) * 50e-12)
+
+
+def test_plain_lsqr_serves_a_wide_ridge_problem():
+    matrix, damp = sp.random_array((60, 240), density=0.1, rng=0, format="csr"), 0.05
+    steps = lsqr(matrix, B[:60], damp=damp, atol=1e-12, btol=1e-12)[2]
+    best = compare(matrix, B[:60], damp=damp).best
+    assert best.name == "LSQR"
+    assert best.digital_matvecs <= 2 * steps + 1
+
+
+def test_a_first_guess_shortens_lsqr():
+    fit, near = LeastSquares(A, memory=IdealMemory()), np.linalg.lstsq(A, B)[0] * (1 + 1e-7)
+    cold, warm = (cost.compare(fit, B, x0=x0).best for x0 in (None, near))
+    assert warm.digital_matvecs < 0.7 * cold.digital_matvecs
 
 
 def test_a_dead_chip_does_not_beat_its_control():

@@ -7,8 +7,9 @@ import pytest
 import scipy.sparse as sp
 from scipy.sparse.linalg import aslinearoperator
 
-from memsolve import Solver, cost, gallery
+from memsolve import Solver, _units, cost, gallery
 from memsolve.cost._rivals import direct, sparse_factors
+from memsolve.cost._rivals.rounded_factors import to_half
 from memsolve.crossbar import IdealMemory
 
 N = 30
@@ -18,8 +19,9 @@ DEFINITE = G @ G.T + np.eye(N)
 INDEFINITE = G + G.T - 2 * np.diag(G.diagonal()) + np.eye(N)  # with a positive diagonal
 #: On these hosts, energy is the number of multiply-adds, or of bytes.
 RATES = {"operation_rate": 1, "dram_bandwidth": 1}
-ARITHMETIC = cost.Hardware(host=cost.Host(operation_energy=1, dram_energy=0, **RATES))
-TRAFFIC = cost.Hardware(host=cost.Host(operation_energy=0, dram_energy=1 / 8, **RATES))
+with _units.quiet():
+    ARITHMETIC = cost.Hardware(host=cost.Host(operation_energy=1, dram_energy=0, **RATES))
+    TRAFFIC = cost.Hardware(host=cost.Host(operation_energy=0, dram_energy=1 / 8, **RATES))
 
 
 def chain(n):
@@ -67,7 +69,8 @@ def test_a_dense_factorisation_moves_the_matrix_only_once_each_way():
     assert solved(compare(G, TRAFFIC))["dense LU"].setup_energy == 2 * 8 * N**2
 
 
-def test_a_triangle_needs_no_factorisation():
+def test_a_triangle_needs_no_factorisation_at_any_size(monkeypatch):
+    monkeypatch.setattr(direct, "_LARGEST_RUN", 10)
     assert solved(compare(np.tril(DEFINITE)))["dense substitution"].setup_energy == 0
 
 
@@ -92,17 +95,91 @@ def test_sparse_factors_are_priced_by_their_fill():
     for A, name in ((chain(n), "Cholesky"), (chain(n) + sp.eye_array(n, k=1) / 2, "LU")):
         rival = solved(compare(A, ARITHMETIC))[f"sparse {name}"]
         assert (rival.setup_energy, rival.energy) == (stored + 2 * (n - 1), stored + n)
-    # A full matrix in sparse form has the counts of a dense one.
-    cholesky = solved(compare(sp.csr_array(DEFINITE), ARITHMETIC))["sparse Cholesky"]
-    assert cholesky.setup_energy == N**2 + (N**3 - N) / 6 + N * (N - 1) / 2
-    assert "sparse LU" in solved(compare(sp.csr_array(INDEFINITE)))
+    # Each full block has the counts of a dense matrix.
+    cholesky = solved(compare(sp.block_diag([DEFINITE] * 3), ARITHMETIC))["sparse Cholesky"]
+    assert cholesky.setup_energy == 3 * (N**2 + (N**3 - N) / 6 + N * (N - 1) / 2)
+    assert "sparse LU" in solved(compare(sp.block_diag([INDEFINITE] * 3)))
+
+
+@pytest.mark.parametrize("container", [np.asarray, sp.csr_array])
+@pytest.mark.parametrize("is_shuffled", [False, True])
+def test_a_band_is_found_in_any_container_and_order(container, is_shuffled):
+    n, k = 60, 9  # 29% full
+    offsets = np.abs(np.subtract.outer(np.arange(n), np.arange(n)))
+    order = np.random.default_rng(0).permutation(n) if is_shuffled else np.arange(n)
+    band = np.where(offsets <= k, gallery.model_covariance(n), 0) + np.eye(n)
+    # From LAPACK Working Note 41, for dpbtrf and dpbtrs, without the square roots.
+    rival = solved(compare(container(band[order][:, order]), ARITHMETIC))["band Cholesky"]
+    assert rival.setup_energy == pytest.approx(n * k * (k + 3) / 2 - k**3 / 3 - k**2 - 2 * k / 3)
+    assert rival.energy == 2 * (n * (k + 1) - k * (k + 1) / 2) + n
+    assert "band LU" in solved(compare(container((band + np.triu(band))[order][:, order])))
+
+
+def test_a_hessenberg_matrix_takes_no_cubic_work():
+    rival = solved(compare(np.triu(G, -1) + 9 * np.eye(N), ARITHMETIC))["band LU"]
+    assert rival.setup_energy < N**2
+
+
+@pytest.mark.parametrize(("A", "name", "share"), DENSE)
+def test_rounded_factors_cost_by_their_width_and_need_refinement(A, name, share):
+    A = A + 3 * np.diag(np.sign(A.diagonal().real)) * np.linalg.norm(A, 2) / N
+    rivals = solved(compare(A, ARITHMETIC))
+    single, half = (
+        next(rival for key, rival in rivals.items() if key.startswith(f"float{bits} {name[0]}"))
+        for bits in (32, 16)
+    )
+    assert single.setup_energy == 2 * half.setup_energy == pytest.approx(share * N**3 / 2)
+    assert 2 <= single.digital_matvecs < half.digital_matvecs
+
+
+def test_rounding_to_half_precision_is_that_of_numpy():
+    values = (1 + np.abs(G)).astype(np.float32)
+    np.testing.assert_array_equal(to_half(values), values.astype(np.float16))
+
+
+def test_a_rounded_factorisation_that_cannot_converge_is_seen_to_fail():
+    Q = np.linalg.qr(np.random.default_rng(0).normal(size=(150, 150)))[0]
+    A = Q * np.logspace(0, -6, 150) @ Q.T
+    comparison = compare(A, b=A @ np.ones(150), maxiter=300)
+    assert "float32 Cholesky" in solved(comparison)
+    assert not any(
+        name.startswith("float16 ") and "copy" not in name for name in solved(comparison)
+    )
+
+
+def test_rounded_factors_take_any_units():
+    weights = np.logspace(-100, 100, N)
+    comparison = compare(DEFINITE * weights * weights[:, None], b=weights, maxiter=50)
+    assert {"float32 Cholesky", "float16 Cholesky"} <= set(solved(comparison))
+
+
+def test_one_huge_entry_does_not_hide_that_a_matrix_is_not_symmetric():
+    A = np.eye(N) + (1.2 * np.tril(G, -1) + 0.1 * np.triu(G, 1)) / N**0.5
+    A[0, 0] = 1e14
+    assert {"dense LU", "GMRES"} <= set(solved(compare(A)))
+
+
+def test_a_first_guess_shortens_cg_and_is_charged_one_product():
+    x = np.linalg.solve(DEFINITE, np.ones(N))
+    assert compare(DEFINITE, b=np.ones(N), x0=x).baselines[0].digital_matvecs == 1
+    cold, warm = (compare(DEFINITE, b=np.ones(N), x0=x0).best for x0 in (None, x + 1e-9))
+    assert 1 < warm.digital_matvecs < 0.7 * cold.digital_matvecs
+
+
+def test_gmres_gives_up_on_a_system_without_a_solution():
+    A = sp.csr_array(poisson(7))
+    A -= sp.diags_array(A.sum(axis=1))
+    comparison = compare(A, b=np.random.default_rng(0).uniform(size=49), maxiter=1500)
+    [plain] = (rival for rival in comparison.baselines if rival.name == "GMRES")
+    assert plain.digital_matvecs < 1200
+    assert "could no longer converge" in plain.note
 
 
 def test_a_sparse_matrix_in_a_dense_array_meets_the_sparse_rivals():
     sparse, dense = (solved(compare(A, ARITHMETIC)) for A in (poisson(8), poisson(8).toarray()))
     for name in ("sparse Cholesky", "ILU GMRES", "multigrid CG"):
         assert dense[name].energy == sparse[name].energy
-        assert dense[name].setup_energy == pytest.approx(sparse[name].setup_energy + 64**2)
+        assert dense[name].setup_energy == sparse[name].setup_energy
 
 
 @pytest.mark.parametrize(("shift", "method"), [(0, "CG"), (0.01j, "GMRES")])

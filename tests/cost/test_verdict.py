@@ -16,7 +16,8 @@ from scipy.sparse.linalg import aslinearoperator
 from memsolve import Solver, cost, gallery
 from memsolve.cost._verdict import Account, Ledger
 from memsolve.cost.internal import run_rivals
-from memsolve.crossbar import IdealMemory, PCMCrossbar, PCMDevice
+from memsolve.crossbar import HostMemory, IdealMemory, PCMCrossbar, PCMDevice, TiledMemory
+from memsolve.solvers import CG
 from memsolve.solvers.internal import check_request
 
 N = 200
@@ -53,7 +54,8 @@ def test_the_gain_has_all_set_up_on_both_sides(comparison, quantity):
 
 
 def test_the_report_opens_with_the_gain_the_rival_and_the_largest_part(comparison):
-    verdict, opening = comparison.verdict(), repr(comparison).splitlines()[0]
+    verdict, opening = comparison.verdict(), " ".join(repr(comparison).splitlines()[:3])
+    assert max(map(len, repr(comparison).splitlines())) <= 100
     for piece in (f"gain {comparison.gain:.3g}", verdict.rival, verdict.dominant_part, "3 right"):
         assert piece in opening
 
@@ -96,9 +98,10 @@ def test_a_close_verdict_names_the_constant_that_turns_it(comparison):
 
 
 def test_solves_counts_columns_however_many_b_has():
-    gains = [
-        cost.compare(Solver(A, memory=IdealMemory()), b, solves=5).gain for b in (B, np.c_[B, B, B])
-    ]
+    # Without traffic, a block has no pass to share.
+    hardware = cost.Hardware(host=replace(cost.CPU, dram_energy=0))
+    solver = Solver(A, memory=IdealMemory())
+    gains = [cost.compare(solver, b, hardware, solves=5).gain for b in (B, np.c_[B, B, B])]
     assert gains[0] == pytest.approx(gains[1], rel=0.02)
 
 
@@ -126,6 +129,42 @@ def test_poisson_and_many_dense_solves_are_a_clear_no():
     for verdict in (sparse, dense):
         assert verdict.gain < 0.2
         assert (verdict.winning_solves, verdict.turned_by) == (None, ())
+
+
+@pytest.mark.parametrize(
+    ("options", "call"),
+    [
+        ({"outer_memory": HostMemory("float32")}, {}),
+        ({"outer_memory": HostMemory("float32")}, {"shifts": np.logspace([0] * N, -2, 4)}),
+        ({"band": 3, "scaling": "jacobi"}, {"x0": B}),
+        ({"outer": "refinement", "inner": CG(3)}, {"shifts": [9, 10]}),
+        ({"preconditioner": np.eye(N)}, {}),
+        ({"scaling": "none", "fallback": False}, {}),
+    ],
+)
+def test_a_dead_chip_never_wins_with_any_option_at_any_size(options, call):
+    solver = Solver(A, memory=chip(PCMDevice(stuck_at_reset=1)), **options)
+    comparison = cost.compare(solver, B, DEAR, **call)
+    for solves in (1, 10**6):
+        verdict = comparison.verdict(solves=solves)
+        assert verdict.gain < 1
+        assert verdict.winning_sizes is verdict.winning_solves is None
+
+
+def test_the_verdict_says_when_one_chip_is_not_enough():
+    solver = Solver(A, memory=TiledMemory(chip(), (50, 50)))
+    one, four = (replace(cost.TEN_ARRAYS, arrays=k, array_devices=20_000) for k in (16, 5))
+    fits, overflows = (cost.compare(solver, B, hardware) for hardware in (one, four))
+    assert (overflows.estimate.arrays, overflows.estimate.chips, fits.estimate.chips) == (16, 4, 1)
+    assert "16 arrays: 4 chips" in repr(overflows.verdict()).splitlines()[1]
+    assert "chip" not in repr(fits.verdict())
+
+
+def test_programming_that_was_left_out_is_not_said_to_be_included():
+    memory = Solver(A, memory=chip()).memory
+    text = repr(cost.compare(Solver(A, memory=memory, program=False), B).verdict("time"))
+    assert "programming left out" in text
+    assert "included" not in text
 
 
 def test_a_failed_solve_gains_nothing():

@@ -4,10 +4,10 @@ import math
 from dataclasses import dataclass
 
 from memsolve._checks import Array
-from memsolve.cost._digital import price
-from memsolve.cost._report import Estimate
+from memsolve.cost._loads import price
+from memsolve.cost._report import Estimate, counted
 from memsolve.cost._rivals.problem import Run
-from memsolve.cost._verdict import outcome, ratio, right_hand_sides
+from memsolve.cost._verdict import outcome, ratio
 
 
 @dataclass(frozen=True, eq=False)
@@ -21,11 +21,12 @@ class Baseline:
     converged : bool
         Whether the true residual is within the tolerance.
     digital_matvecs, vector_operations : int
-        Products with `A`, and operations on single vector entries.
+        Products with `A` in float64, and operations on single vector entries.
     residuals : numpy.ndarray
         The residual norm at the start and after each iteration; for a block, the largest.
     energy, time : float
-        Model estimates for solving all of `b`, in J and s, without set-up.
+        Model estimates for solving all of `b`, in J and s, without set-up. In a sequence of
+        shifts, they include each new factorisation.
     energy_gain, time_gain : float
         This method's cost over that of the mixed-precision solve, without set-up or programming.
         Below 1, the memory loses. NaN unless both converged.
@@ -64,8 +65,10 @@ class Baseline:
         return f"Against {self.name}, set-up aside, mixed precision {energy} and {time}."
 
 
-def judge(run: Run, mixed: Estimate, mixed_converged: bool, columns: int) -> Baseline:
-    energy, time = price(run.solving, mixed.hardware.host)
+def priced(
+    run: Run, mixed: Estimate, mixed_converged: bool, columns: int, scale: float
+) -> Baseline:
+    energy, time = price(run.solving, mixed.hardware.host, scale)
     gains = paybacks = math.nan, math.nan
     if run.converged and mixed_converged:
         gains = ratio(energy, mixed.energy), ratio(time, mixed.time)
@@ -74,7 +77,7 @@ def judge(run: Run, mixed: Estimate, mixed_converged: bool, columns: int) -> Bas
             _payback(mixed.programming_time, (time - mixed.time) / columns),
         )
     found = run.name, run.converged, run.products, run.vector_operations, run.residuals
-    setup = price(run.setup, mixed.hardware.host)
+    setup = price((*run.setup, *run.factoring), mixed.hardware.host, scale)
     return Baseline(*found, energy, time, *gains, *paybacks, *setup, run.note)
 
 
@@ -83,5 +86,5 @@ def _payback(investment: float, saving: float) -> float:
 
 
 def _per_solve(quantity: str, gain: float, payback: float) -> str:
-    start = f" (from {right_hand_sides(payback)})" if gain > 1 else ""
+    start = f" (from {counted(payback, 'solve')})" if gain > 1 else ""
     return f"{outcome(gain)} in {quantity}{start}"

@@ -1,23 +1,22 @@
 """A mixed-precision solve beside digital ones, at one tolerance and on one host."""
 
+from collections.abc import Sequence
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
 from numpy.typing import ArrayLike
 
 from memsolve import _checks
-from memsolve.cost._baseline import judge
-from memsolve.cost._comparison import Comparison
-from memsolve.cost._digital import product_load
-from memsolve.cost._estimate import CountedSolve, choose_hardware
+from memsolve.cost._comparison import Comparison, Counts, beside
+from memsolve.cost._estimate import choose_hardware
 from memsolve.cost._hardware import Hardware
-from memsolve.cost._report import Cost
-from memsolve.cost._rivals.survey import run_rivals
-from memsolve.cost._verdict import variations
-from memsolve.solvers.internal import (
-    RTOL,
-    LeastSquares,
-    Request,
-    Solver,
-    state_of,
-)
+from memsolve.cost._host import CPU, Host
+from memsolve.cost._json import plain
+from memsolve.cost._report import Estimate
+from memsolve.cost._rivals.all import RivalCounts, count_rivals
+from memsolve.cost._solvers import RTOL, LeastSquares, Request, Solver, SolverView, join_solutions
+from memsolve.solvers import Solution
 
 
 def compare(
@@ -25,6 +24,8 @@ def compare(
     b: ArrayLike,
     hardware: Hardware | None = None,
     *,
+    shifts: Sequence[ArrayLike] | ArrayLike | None = None,
+    x0: ArrayLike | None = None,
     solves: int = 1,
     rtol: float = RTOL,
     atol: float = 0.0,
@@ -33,7 +34,7 @@ def compare(
 ) -> Comparison:
     """Solve Ax = b with the memory and by its digital rivals, and say whether the memory pays.
 
-    All start from zero, are judged on ‖b − Ax‖₂ ≤ max(rtol·‖b‖₂, atol), and are priced on one
+    All start from `x0`, are judged on ‖b − Ax‖₂ ≤ max(rtol·‖b‖₂, atol), and are priced on one
     host. A method that fails is reported as such, without a warning.
 
     Parameters
@@ -41,12 +42,18 @@ def compare(
     solver : Solver or LeastSquares
         The second is judged on its normal residual, against LSQR and a direct method.
     b : array_like
-        Of shape (n,) or (n, k).
+        Of shape (n,) or (n, k). The columns of a block share each pass over a matrix.
     hardware, operator_entries
         See `estimate`.
+    shifts : sequence of numbers or vectors, optional
+        Judge a sequence of systems: column k of `b` is solved with ``solver.shifted(shifts[k])``,
+        one after another. A `b` of shape (n,) serves them all.
+    x0 : array_like, optional
+        A first guess, shaped like the solution. By default zero.
     solves : int
         The number of right-hand sides that share one set-up. Each is taken to cost as much as the
         average column of `b`, so pass ``solves=k`` to judge a block of k columns as it stands.
+        With `shifts`, it is the number of such sequences, each with shifts of its own.
     rtol, atol : float
         Relative and absolute tolerance on the residual norm.
     maxiter : int, optional
@@ -64,34 +71,85 @@ def compare(
     >>> comparison.gain < 1, comparison.verdict().rival
     (True, 'dense Cholesky')
     """
-    hardware, engine = choose_hardware(solver, hardware), state_of(solver)
-    solves = _checks.integer("solves", solves, 1)
-    product_load(engine.exact, operator_entries)  # raises before the memory is used
-    request: Request
-    request = engine.request(b, None, rtol, atol, maxiter, None)
-    if not (columns := len(request.b)):
-        raise ValueError(f"b has shape {request.shape}, and so no right-hand side to compare on")
-    solution = engine.run(request)
-    counted = CountedSolve(solver, solution, operator_entries)
-    mixed = counted.on(hardware)
-    ours = Cost(mixed.energy, mixed.time)
-    counts = run_rivals(solver, request, hardware.host, operator_entries, ours=ours)
-    *rivals, control = (judge(run, mixed, solution.converged, columns) for run in counts.runs)
-    varied = {name: [counted.on(one) for one in both] for name, *both in variations(hardware)}
-    return Comparison(
-        solution,
-        mixed,
-        baselines=tuple(rivals[: len(counts.baselines)]),
-        tolerance=float(engine.problem(request).tolerance.max()),
-        solves=solves,
-        control=control,
-        omitted=tuple((name, reason) for name, reason in counts.omissions),
-        _others=tuple(rivals[len(counts.baselines) :]),
-        _varied={
-            quantity: {
-                name: [counts.ledger(estimate, solution, quantity) for estimate in estimates]
-                for name, estimates in varied.items()
-            }
-            for quantity in ("energy", "time")
-        },
+    view = SolverView.of(solver, operator_entries)
+    hardware, solves = choose_hardware(view, hardware), _checks.integer("solves", solves, 1)
+    # Everything is checked before the memory is used.
+    if shifts is None:
+        systems = [(view, view.request(b, x0, rtol, atol, maxiter))]
+    else:
+        systems = [
+            (shifted, shifted.request(column, guess, rtol, atol, maxiter))
+            for shifted, column, guess in _sequence(view, shifts, b, x0)
+        ]
+    if not len((request := systems[0][1]).b):
+        raise ValueError(f"b has shape {np.shape(b)}, and so no right-hand side to compare on")
+    call = {"rtol": request.rtol, "atol": request.atol, "maxiter": request.maxiter}
+    call |= {"right_hand_sides": len(request.b) * len(systems), "warm_start": x0 is not None}
+    added = None if shifts is None else [each.added_shift for each, _ in systems]
+    settings = plain(view.settings() | call | {"operator_entries": operator_entries})
+
+    solutions = [each.run(request) for each, request in systems]
+    solution = solutions[0] if shifts is None else join_solutions(solutions)
+    counts = Counts(
+        view.count(solution),
+        count_rivals(view, systems, hardware.host, is_sequence=shifts is not None),
+        size=view.shape[1],
+        can_project=view.layout.growth == 2,
+        shifts=len(added or ()),
+        tolerance=max(float(each.referee(request)[0].max()) for each, request in systems),
+        settings=settings | {"shifts": added},
     )
+    return counts.priced(solution, hardware, solves)
+
+
+def _sequence(view: SolverView, shifts: Any, b: Any, x0: Any) -> list[tuple[SolverView, Any, Any]]:
+    """Return each system's solver, right-hand side and first guess."""
+    if view.is_least_squares:
+        raise TypeError("shifts is for a Solver; compare fit.damped(damp) for each damp instead")
+    if isinstance(shifts, str) or not np.iterable(shifts):
+        raise TypeError(f"shifts must hold a number or a vector for each system, not {shifts!r}")
+    views = []
+    for index, shift in enumerate(shifts):
+        try:
+            views.append(view.shifted(shift))
+        except (TypeError, ValueError) as error:
+            raise type(error)(f"shifts[{index}]: {error}") from None
+    if not views:
+        raise ValueError("shifts is empty, so there is no system to compare on")
+
+    def columns(name: str, values: Any) -> list[Any]:
+        array = _checks.finite_array(name, values)
+        if array.ndim not in (1, 2) or array.shape[1:] not in ((), (1,), (len(views),)):
+            raise ValueError(
+                f"{name} has shape {array.shape}, but needs a column for each of the "
+                f"{len(views)} shifts, or one for them all"
+            )
+        return list(np.broadcast_to(array.T, (len(views), len(array))))
+
+    guesses = [None] * len(views) if x0 is None else columns("x0", x0)
+    return list(zip(views, columns("b", b), guesses, strict=True))
+
+
+@dataclass(frozen=True, eq=False)
+class Rivals:
+    """The rivals of one problem, by which any solve of it can be judged without running them."""
+
+    counts: RivalCounts
+
+    def gain(self, estimate: Estimate, solution: Solution, solves: int = 1) -> float:
+        """Return what `Comparison.gain` would be, on the host of the estimate."""
+        return beside(self.counts, solution, estimate, np.nan, solves).gain
+
+
+def run_rivals(
+    solver: Solver | LeastSquares,
+    request: Request,
+    host: Host = CPU,
+    operator_entries: int | None = None,
+) -> Rivals:
+    """Run the rivals and the control once.
+
+    None uses the solver's memory, so a sweep may build that solver on an `IdealMemory`.
+    """
+    view = SolverView.of(solver, operator_entries)
+    return Rivals(count_rivals(view, [(view, request)], host))

@@ -1,67 +1,33 @@
-"""Immutable descriptions of hardware: the price of each counted event. Units are J, s and bytes."""
+"""The price of each event on the chip, and the presets. Units are J, s, bytes and mm²."""
 
 import math
-from collections.abc import Callable
-from dataclasses import dataclass
-from typing import Any, Literal
+from bisect import bisect_left
+from collections.abc import Mapping
+from dataclasses import asdict, dataclass
+from typing import Any, Literal, Self
 
 import numpy as np
 
 from memsolve import _checks
-
-
-@dataclass(frozen=True, kw_only=True)
-class Host:
-    """The digital processor. Vary a preset with `dataclasses.replace`.
-
-    Every operand is streamed from DRAM, and the slower of arithmetic and DRAM sets the time.
-
-    Parameters
-    ----------
-    operation_energy, operation_rate : float
-        J for one float64 multiply-add, and multiply-adds per second.
-    dram_energy, dram_bandwidth : float
-        J per bit moved, and bytes per second.
-
-    Examples
-    --------
-    >>> from dataclasses import replace
-    >>> replace(CPU, dram_bandwidth=50e9).dram_bandwidth
-    50000000000.0
-    """
-
-    operation_energy: float
-    operation_rate: float
-    dram_energy: float
-    dram_bandwidth: float
-
-    def __post_init__(self) -> None:
-        _check(self, _checks.number, "operation_energy", "dram_energy")
-        _check(self, _checks.positive, "operation_rate", "dram_bandwidth")
-
-
-def _check(description: object, check: Callable[..., Any], *names: str, **bounds: float) -> None:
-    for name in names:
-        object.__setattr__(description, name, check(name, getattr(description, name), **bounds))
-
-
-# Multiply-adds take the two ends of a recalled, unverified range of 20–50 pJ. DRAM energies are
-# second-hand, from O'Connor et al. (MICRO 2017) and Lee et al. (2018). All rates are assumed.
-#: A server processor with DDR4, at the middle of 16–21 pJ/bit.
-CPU = Host(operation_energy=50e-12, operation_rate=2e11, dram_energy=18.5e-12, dram_bandwidth=1e11)
-#: A graphics processor with HBM2.
-GPU = Host(operation_energy=20e-12, operation_rate=2e12, dram_energy=4e-12, dram_bandwidth=7e11)
-#: NVIDIA's H100 SXM, second-hand from its data sheet: 34 TFLOPS in float64, 3.35 TB/s and 700 W.
-#: DRAM is priced as HBM2, and the multiply-adds take the rest of that power at their full rate.
-H100 = Host(
-    operation_energy=(700 - 8 * 3.35e12 * 4e-12) / 17e12,
-    operation_rate=17e12,
-    dram_energy=4e-12,
-    dram_bandwidth=3.35e12,
-)
+from memsolve._units import Quantity
+from memsolve.cost._constants import BANDWIDTH, ENERGY, RATE, check, known_settings, warn_of_units
+from memsolve.cost._host import CPU, Host
+from memsolve.cost._json import plain
 
 # Medians of Murmann's ADC survey from 2015 on, by effective bits.
 _SURVEYED_ADCS = ((6, 3.6e-12), (8, 6.1e-12), (10, 19e-12), (12, 74e-12))
+_QUANTITIES = {
+    "cycle_time": Quantity("s", 1e-12, 3e-7, 1e-2),
+    "pulse_time": Quantity("s", 1e-12, 1e-6, 5e-2),
+    "read_energy": ENERGY._replace(typical=30e-15, high=1e-6),
+    "sum_energy": ENERGY._replace(typical=1e-13),
+    "pulse_energy": ENERGY._replace(typical=1e-10, high=1e-4),
+    "link_energy": ENERGY._replace(typical=1e-11),
+    "link_bandwidth": BANDWIDTH._replace(typical=1e10),
+    "fixed_point_energy": ENERGY,
+    "fixed_point_rate": RATE,
+    "device_area": Quantity("mm²", 1e-11, 2e-6, 1e-3),
+}
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -78,9 +44,9 @@ class Hardware:
     readout : {"serial", "parallel"}
         That of the crossbars that this hardware can price.
     arrays, array_devices : int
-        The arrays that work at the same time, and the devices in each (paper). A matrix on more
-        arrays takes turns, without being programmed again. Arrays that are read in parallel are
-        taken to be square.
+        The arrays of one chip, which work at the same time, and the devices in each (paper).
+        A matrix on more arrays needs more chips, which take turns. Arrays that are read in
+        parallel are taken to be square.
     crosspoint_devices : int
         The devices that are built at each crosspoint of an array. A read is priced with all of
         them, even if the memory uses fewer.
@@ -108,11 +74,13 @@ class Hardware:
     fixed_point_energy, fixed_point_rate : float
         For `FixedPointMemory`: J for a 4-bit by 4-bit multiply-add with the fetch of its entry,
         and multiply-adds per second. The energy grows with the product of the two widths.
+    device_area : float
+        mm² for each device of an array, with its share of the converters (as on HERMES).
 
     Examples
     --------
     >>> from dataclasses import replace
-    >>> replace(TEN_ARRAYS, host=GPU, cycle_time=100e-9).arrays
+    >>> replace(TEN_ARRAYS, cycle_time=100e-9).arrays
     10
     """
 
@@ -134,18 +102,37 @@ class Hardware:
     link_bandwidth: float = 16e9
     fixed_point_energy: float = 5e-12
     fixed_point_rate: float = 1e11
+    device_area: float = 0.64 / (4 * 256**2)
 
     def __post_init__(self) -> None:
         if not isinstance(self.host, Host):
             raise TypeError(f"host must be a Host, such as cost.CPU, not {self.host!r}")
         _checks.choice("readout", self.readout, ("serial", "parallel"))
-        _check(self, _checks.integer, "arrays", "array_devices", "programming_width", low=1)
-        _check(self, _checks.integer, "crosspoint_devices", low=1, high=self.array_devices)
-        _check(self, _checks.number, "read_energy", "sum_energy", "pulse_energy", "link_energy")
-        _check(self, _checks.number, "cycle_time", "pulse_time", "dac_share", "assumed_pulses")
-        _check(self, _checks.number, "fixed_point_energy")
-        _check(self, _checks.positive, "link_bandwidth", "fixed_point_rate")
-        _check(self, _energy_table, "adc_energy")
+        check(self, _checks.integer, "arrays", "array_devices", "programming_width", low=1)
+        check(self, _checks.integer, "crosspoint_devices", low=1, high=self.array_devices)
+        check(self, _checks.number, "read_energy", "sum_energy", "pulse_energy", "link_energy")
+        check(self, _checks.number, "cycle_time", "pulse_time", "dac_share", "assumed_pulses")
+        check(self, _checks.number, "fixed_point_energy", "device_area")
+        check(self, _checks.positive, "link_bandwidth", "fixed_point_rate")
+        check(self, _energy_table, "adc_energy")
+        warn_of_units(self, _QUANTITIES)
+        ENERGY.check("adc_energy", max(energy for _, energy in self.adc_energy))
+
+    def to_dict(self) -> dict[str, Any]:
+        """Return every constant, the host's too, as plain JSON data."""
+        return plain(asdict(self))
+
+    @classmethod
+    def from_dict(cls, data: Mapping[str, Any]) -> Self:
+        """Rebuild what `to_dict` gave. A constant that is left out keeps its default.
+
+        >>> Hardware.from_dict(HERMES.to_dict()) == HERMES
+        True
+        """
+        settings = known_settings(cls, data)
+        if isinstance(settings.get("host"), Mapping):
+            settings["host"] = Host(**known_settings(Host, settings["host"]))
+        return cls(**settings)
 
     def conversion_energy(self, bits: int | None) -> float:
         """Return the J of one use of an ADC of this width.
@@ -155,7 +142,7 @@ class Hardware:
         """
         widths, energies = zip(*self.adc_energy, strict=True)
         bits = widths[-1] if bits is None else _checks.integer("bits", bits, 1, 64)
-        upper = int(np.clip(np.searchsorted(widths, bits), 1, len(widths) - 1))
+        upper = bisect_left(widths, bits, 1, len(widths) - 1)
         position = (bits - widths[upper - 1]) / (widths[upper] - widths[upper - 1])
         return energies[upper - 1] * math.pow(energies[upper] / energies[upper - 1], position)
 
@@ -180,21 +167,26 @@ PROTOTYPE = Hardware()
 TEN_ARRAYS = Hardware(readout="parallel", arrays=10, array_devices=1000 * 1000)
 
 
-def _hermes() -> Hardware:
-    # Le Gallo et al. (Nature Electronics 2023) measured 63.1 TOPS and 9.76 TOPS/W in one-phase
-    # reads. Only the total is theirs: the devices get what the surveyed converters leave of it.
+def _hermes(operations_per_second: float, operations_per_joule: float) -> Hardware:
+    """From what Le Gallo et al. (Nature Electronics 2023) measured in one mode of reading."""
     tiles, side, devices = 64, 256, 4
     operations = 2 * side**2
+    # Only the total is theirs: the devices get what the surveyed converters leave of it.
     converters = (1 + PROTOTYPE.dac_share) * PROTOTYPE.conversion_energy(8) + PROTOTYPE.sum_energy
     return Hardware(
         readout="parallel",
         arrays=tiles,
         array_devices=devices * side**2,
         crosspoint_devices=devices,
-        cycle_time=tiles * operations / 63.1e12,
-        read_energy=(operations / 9.76e12 - side * converters) / (devices * side**2),
+        cycle_time=tiles * operations / operations_per_second,
+        read_energy=(operations / operations_per_joule - side * converters) / (devices * side**2),
+        pulse_time=125e-9 + 768e-9,  # a pulse, and the read that verifies it
+        programming_width=32,
+        assumed_pulses=30,
     )
 
 
 #: IBM's HERMES chip beside a CPU: 64 tiles of 256 × 256, each taking 13.4 nJ and 133 ns a product.
-HERMES = _hermes()
+HERMES = _hermes(63.1e12, 9.76e12)
+#: The same with the more precise read that its experiments used, at 52.8 nJ and 521 ns.
+HERMES_FOUR_PHASE = _hermes(16.1e12, 2.48e12)

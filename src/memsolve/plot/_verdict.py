@@ -8,8 +8,8 @@ from typing import TYPE_CHECKING, Literal
 
 import numpy as np
 
-from memsolve.cost import Comparison
-from memsolve.cost.internal import Verdict, ledger_of, right_hand_sides
+from memsolve.cost import Comparison, Verdict
+from memsolve.cost.internal import ledger_of, scope_of
 from memsolve.plot._axes import axes_or_new
 
 if TYPE_CHECKING:
@@ -74,6 +74,6 @@ def payoff(
 
 def announce(ax: Axes, verdict: Verdict, pad: float | None = None) -> None:
     """Give the verdict as the title: green for a win, and red for a loss."""
-    title = f"For {right_hand_sides(verdict.solves)}, {verdict.headline}"
+    title = f"For {scope_of(verdict).work(verdict.solves)}, {verdict.headline}"
     colour = _WIN if verdict.gain > 1 else _LOSS if verdict.gain < 1 else "black"
     ax.set_title(textwrap.fill(title, 48), color=colour, fontsize="medium", weight="bold", pad=pad)

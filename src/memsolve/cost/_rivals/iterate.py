@@ -3,26 +3,27 @@
 from collections.abc import Callable, Iterator
 from contextlib import suppress
 from dataclasses import dataclass, field
-from enum import Enum, auto
 
 import numpy as np
+from scipy.linalg import norm
 from scipy.sparse.linalg import LinearOperator, cg, gmres
 
 from memsolve._checks import Array
-from memsolve.cost._digital import Load, vector_load
-from memsolve.cost._rivals.problem import QUICK_STEPS, QUICK_TRAFFIC, STOPPED, Inverse, Problem, Run
-from memsolve.solvers.internal import safe_norms
+from memsolve.cost._loads import Load, vector_work
+from memsolve.cost._rivals.problem import (
+    QUICK_STEPS,
+    QUICK_TRAFFIC,
+    STOPPED,
+    Inverse,
+    Problem,
+    Run,
+    worst_residuals,
+)
+from memsolve.cost._rivals.refinement import MOST_REFINEMENTS, accelerated_refinement, can_arrive
 
 _RESTART = 200  # SciPy's 20 stalls on many matrices, which would flatter the memory
-_CHECKED_AT_ONCE = 16  # iterates of CG, which then share one pass over A
-
-
-class Patience(Enum):
-    """For how long a method runs that has not converged."""
-
-    TO_THE_END = auto()
-    WHILE_IT_MAY_CONVERGE = auto()
-    WHILE_IT_MAY_WIN = auto()
+_CHECKED_AT_ONCE = 32  # iterates of CG, which then share one pass over A
+_STALLED = "stopped, as it could no longer converge"
 
 
 class _EndedError(Exception):
@@ -37,12 +38,14 @@ class Column:
     b: Array
     tolerance: float
     inverse: Inverse | Array | None  # an array is the inverse of the diagonal
-    patience: Patience
+    is_baseline: bool
     residuals: list[float] = field(default_factory=lambda: [1.0])
     products: int = 0
     applications: int = 0  # of an `Inverse`
     operations: int = 0  # on whole vectors
-    was_stopped: bool = False
+    basis_operations: int = 0  # those of them that read a stored basis
+    basis_vectors: int = 0
+    note: str = ""
 
     @property
     def converged(self) -> bool:
@@ -51,6 +54,11 @@ class Column:
     @property
     def iterations_left(self) -> int:
         return self.problem.request.maxiter + 1 - len(self.residuals)
+
+    def finish(self, method: Callable[["Column"], None]) -> "Column":
+        with suppress(_EndedError):
+            method(self)
+        return self
 
     def run_cg(self) -> None:
         unchecked: list[Array] = []
@@ -77,15 +85,20 @@ class Column:
             check()
 
     def run_gmres(self) -> None:
-        steps_in_cycle, restarts = 0, 0
+        steps_in_cycle, restarts, start = 0, 0, self.products
+        # At the start of each cycle. Within one, a singular matrix can fool the estimate.
+        true_residuals = [1.0]
 
         def record(relative_residual: float) -> None:
             nonlocal steps_in_cycle, restarts
             # Each restart shows as one product that belongs to no step.
-            if self.products - len(self.residuals) > restarts:
+            if self.products - start - len(self.residuals) > restarts:
                 steps_in_cycle, restarts = 0, restarts + 1
+                true_residuals.append(relative_residual)
+                self._require_progress(true_residuals, len(self.residuals) / restarts)
             steps_in_cycle += 1
-            self.operations += 2 * steps_in_cycle + 4  # Gram–Schmidt, and the step's share of x
+            self.operations += 4
+            self._count_basis(2, steps_in_cycle)  # Gram–Schmidt
             self._record(relative_residual)
 
         if self.converged or not self.iterations_left:
@@ -113,38 +126,55 @@ class Column:
             x = x + self._precondition(self.b if is_first else self.b - self._multiply(x))
             self._record(self._true_residuals(x[None])[0])
 
+    def run_refinement(self, most: int = MOST_REFINEMENTS) -> None:
+        """Refine with an inexact factorisation, at one product and one solve a step."""
+        iterates = accelerated_refinement(self._multiply, self._precondition, self.b)
+        while not self.converged and self.iterations_left:
+            if not can_arrive(self.residuals, self.tolerance, most):
+                return
+            self.operations += 6
+            self._count_basis(3, len(self.residuals) - 1)
+            self._record(self._true_residuals(next(iterates)[None])[0])
+
+    def _count_basis(self, sweeps: int, vectors: int) -> None:
+        self.operations += sweeps * vectors
+        self.basis_operations += sweeps * vectors
+        self.basis_vectors = max(self.basis_vectors, vectors)
+
     def _record(self, residual: float) -> None:
         if not np.isfinite(residual):
             raise _EndedError
         self.residuals.append(float(residual))
-        if not self.converged and self._is_hopeless():
-            self.was_stopped = True
-            raise _EndedError
-
-    def _is_hopeless(self) -> bool:
-        if self.patience is Patience.TO_THE_END:
-            return False
-        if self.patience is Patience.WHILE_IT_MAY_CONVERGE:
-            if len(self.residuals) <= _RESTART:
-                return False
-            # At thrice the pace of the last cycle, would the steps that are left be enough?
-            pace = min(1, self.residuals[-1] / self.residuals[-1 - _RESTART])
-            if self.residuals[-1] * pace ** (3 * self.iterations_left / _RESTART) <= self.tolerance:
-                return False
-        loads = _loads(self.problem, self.inverse, [self])
-        traffic = sum(load.traffic for load in loads)
-        is_slow = len(self.residuals) > QUICK_STEPS or traffic > QUICK_TRAFFIC
+        may_stop = not (self.is_baseline or self.converged)
+        if not (may_stop and len(self.residuals) % 16 == 0 and self._is_slow()):
+            return
         # The other columns of a block may be easy, so this one must spoil the average alone.
-        share = 1 / len(self.problem.request.b)
-        return is_slow and self.problem.budget.is_spent([load.times(share) for load in loads])
+        if self.problem.budget.is_spent(_loads(self.problem, self.inverse, [self])):
+            self._stop(STOPPED)
+
+    def _require_progress(self, starts: list[float], cycle_length: float) -> None:
+        """Stop if thrice the recent rate would not be enough in the cycles that are left."""
+        recent = min(4, len(starts) - 1)
+        factor = min(1, min(starts[-recent:]) / min(starts[:-recent])) ** (1 / recent)
+        cycles_left = self.iterations_left / cycle_length
+        if min(starts) * factor ** (3 * cycles_left) > self.tolerance and self._is_slow():
+            self._stop(_STALLED)
+
+    def _is_slow(self) -> bool:
+        traffic = sum(load.traffic for load in _loads(self.problem, self.inverse, [self]))
+        return len(self.residuals) > QUICK_STEPS or traffic > QUICK_TRAFFIC
+
+    def _stop(self, note: str) -> None:
+        self.note = note
+        raise _EndedError
 
     def _true_residuals(self, iterates: Array) -> Array:
         """The referee's products, for which the method is not charged."""
-        return safe_norms(self.b - self.problem.exact.multiply(iterates))
+        return np.linalg.norm(self.b - self.problem.multiply(iterates), axis=1)
 
     def _multiply(self, vector: Array) -> Array:
         self.products += 1
-        return self.problem.exact.multiply(vector[None])[0]
+        return self.problem.multiply(vector[None])[0]
 
     def _precondition(self, vector: Array) -> Array:
         if self.inverse is None:
@@ -153,29 +183,24 @@ class Column:
             self.operations += 1
             return vector * self.inverse
         self.applications += 1
-        apply = self.inverse.apply
-        if self.problem.halves == 1:
-            return apply(vector)
-        return apply(vector.real.copy()) + 1j * apply(vector.imag.copy())
+        return self.problem.apply(self.inverse, vector)
 
     def _operator(self, apply: Callable[[Array], Array]) -> LinearOperator:
         return LinearOperator((len(self.b),) * 2, apply, dtype=self.b.dtype)
 
 
 def run_krylov(
-    problem: Problem,
-    prefix: str,
-    inverse: Inverse | Array | None,
-    *,
-    cg_patience: Patience = Patience.WHILE_IT_MAY_WIN,
-    gmres_patience: Patience = Patience.WHILE_IT_MAY_WIN,
+    problem: Problem, prefix: str, inverse: Inverse | Array | None, *, is_baseline: bool = False
 ) -> Iterator[Run]:
-    """Run CG if matrix and preconditioner may be definite, and GMRES if not or if CG fails."""
+    """Run CG if matrix and preconditioner may be definite, and GMRES if not or if CG fails.
+
+    A baseline's counts are the ones that papers quote, so they are worth having where it loses.
+    """
     if problem.may_be_definite and (not isinstance(inverse, Inverse) or inverse.is_definite):
-        yield (run := run_method(problem, f"{prefix}CG", Column.run_cg, inverse, cg_patience))
+        yield (run := run_method(problem, f"{prefix}CG", Column.run_cg, inverse, is_baseline))
         if run.converged or run.note == STOPPED:
             return
-    yield run_method(problem, f"{prefix}GMRES", Column.run_gmres, inverse, gmres_patience)
+    yield run_method(problem, f"{prefix}GMRES", Column.run_gmres, inverse, is_baseline)
 
 
 def run_method(
@@ -183,38 +208,37 @@ def run_method(
     name: str,
     method: Callable[[Column], None],
     inverse: Inverse | Array | None,
-    patience: Patience = Patience.WHILE_IT_MAY_WIN,
+    is_baseline: bool = False,
 ) -> Run:
-    request, columns, histories, note = problem.request, [], [np.zeros(1)], ""
-    for b, size, tolerance in zip(
-        request.b, safe_norms(request.b), problem.engine.problem(request).tolerance, strict=True
-    ):
+    request, columns, histories = problem.request, [], []
+    for b, x0, tolerance in zip(request.b, request.x0, problem.tolerances, strict=True):
+        # An exact factorisation has no use for a first guess.
+        is_warm = bool(x0.any()) and method is not Column.run_direct
+        start = b - problem.multiply(x0[None])[0] if is_warm else b
+        size = norm(start, check_finite=False) or tolerance
         if size > 0:
-            column = Column(problem, b / size, tolerance / size, inverse, patience)
-            with suppress(_EndedError):
-                method(column)
-            columns.append(column)
-            histories.append(size * np.array(column.residuals))
-            if column.was_stopped:
-                note = STOPPED
+            column = Column(problem, start / size, tolerance / size, inverse, is_baseline)
+            column.products = column.operations = int(is_warm)
+            columns.append(column.finish(method))
+            histories.append(size * np.array(column.residuals) * bool(start.any()))
+            if column.note:
                 break
-    length = max(map(len, histories))
     return Run(
         name,
         all(column.converged for column in columns),
-        np.max([np.pad(h, (0, length - len(h)), "edge") for h in histories], axis=0),
+        worst_residuals(histories),
         problem.halves * sum(column.products for column in columns),
         _vector_operations(problem, columns),
-        (*problem.conversion, *_setup(inverse)),
         _loads(problem, inverse, columns),
-        note,
+        factoring=_factoring(inverse),
+        note=columns[-1].note if columns else "",
     )
 
 
-def _setup(inverse: Inverse | Array | None) -> tuple[Load, ...]:
+def _factoring(inverse: Inverse | Array | None) -> tuple[Load, ...]:
     if isinstance(inverse, Inverse):
-        return inverse.setup
-    return () if inverse is None else (vector_load(inverse.size, inverse.dtype),)
+        return inverse.factoring
+    return () if inverse is None else (vector_work(inverse.size, inverse.dtype, inverse.size),)
 
 
 def _vector_operations(problem: Problem, columns: list[Column]) -> int:
@@ -225,9 +249,14 @@ def _vector_operations(problem: Problem, columns: list[Column]) -> int:
 def _loads(
     problem: Problem, inverse: Inverse | Array | None, columns: list[Column]
 ) -> tuple[Load, ...]:
-    application = inverse.application if isinstance(inverse, Inverse) else Load()
-    return (
-        problem.product.times(problem.halves * sum(column.products for column in columns)),
-        application.times(problem.halves * sum(column.applications for column in columns)),
-        vector_load(_vector_operations(problem, columns), problem.request.b.dtype),
+    b = problem.request.b
+    on_basis = b.shape[1] * sum(column.basis_operations for column in columns)
+    basis = b.shape[1] * sum(column.basis_vectors for column in columns)
+    loads = (
+        problem.products([column.products for column in columns]),
+        vector_work(_vector_operations(problem, columns) - on_basis, b.dtype, b.size),
+        vector_work(on_basis, b.dtype, b.size, basis),
     )
+    if not isinstance(inverse, Inverse):
+        return loads
+    return (*loads, problem.applications(inverse, [column.applications for column in columns]))

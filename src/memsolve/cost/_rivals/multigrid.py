@@ -7,11 +7,12 @@ from typing import Any
 import numpy as np
 
 from memsolve._extras import require
-from memsolve.cost._digital import Load, arithmetic, entry_load, pass_over, vector_load
+from memsolve.cost._layout import INDEX_BYTES
+from memsolve.cost._loads import Load, real_operations, vector_work
 from memsolve.cost._rivals.dense_factors import dense_loads
 from memsolve.cost._rivals.iterate import run_krylov
 from memsolve.cost._rivals.problem import Inverse, Problem, Run, UnavailableError
-from memsolve.cost._rivals.sparse_factors import with_short_indices
+from memsolve.cost._rivals.sparse_factors import require_sparse, with_short_indices
 
 _MOST_ENTRIES = 5_000_000
 _LARGEST_COARSE = 500  # the last level is inverted as a dense matrix
@@ -24,18 +25,20 @@ _SMOOTHERS = {
 
 
 def multigrid(problem: Problem) -> Iterator[Run]:
-    problem = problem.as_sparse()
-    hierarchy = _build(problem.exact.matrix, problem.is_hermitian)
+    hierarchy = _build(require_sparse(problem), problem.layout.is_hermitian)
     *levels, last = hierarchy.levels
-    size, dtype = last.A.shape[0], problem.exact.dtype
+    size, dtype = last.A.shape[0], problem.layout.dtype
     if not levels or size > _LARGEST_COARSE or not np.isfinite(last.A.data).all():
         raise UnavailableError("PyAMG found no coarser version of A")
-    factoring, solving = dense_loads(size, dtype, is_symmetric=problem.is_hermitian)
+    factoring, solving = dense_loads(size, problem.layout)
     # On each level: two sweeps, a residual, and the way down and up.
     entries = sum(3 * level.A.nnz + level.R.nnz + level.P.nnz for level in levels)
-    vectors = vector_load(2 * sum(level.A.shape[0] for level in levels), dtype)
-    cycle = Load(*np.sum([entry_load(entries, dtype, is_sparse=True), vectors, solving], axis=0))
-    setup = (factoring, *(load for level in levels for load in _coarsening(level)))
+    lengths = sum(level.A.shape[0] for level in levels)
+    parts = _streamed(entries, entries, dtype), vector_work(2 * lengths, dtype, lengths), solving
+    operations, traffic, _ = np.sum([part[:3] for part in parts], axis=0)
+    held = sum(level.A.nnz + level.P.nnz for level in levels) * (dtype.itemsize + INDEX_BYTES)
+    cycle = Load(operations, traffic, held)
+    setup = (*factoring, *(load for level in levels for load in _coarsening(level)))
     apply = hierarchy.aspreconditioner().matvec
     return run_krylov(problem, "multigrid ", Inverse("multigrid", apply, setup, cycle, True))
 
@@ -69,9 +72,13 @@ def _build(A: Any, is_hermitian: bool) -> Any:
 def _coarsening(level: Any) -> Iterator[Load]:
     """The choice of the next level, and the two sparse products that give its matrix R·A·P."""
     A, P, R = level.A.tocsr(), level.P.tocsr(), level.R.tocsr()
-    yield pass_over(A).times(_COARSENING_PASSES)
+    yield _streamed(A.nnz, A.nnz, A.dtype).times(_COARSENING_PASSES)
     half = A @ P
     for left, right, result in ((A, P, half), (R, half, R @ half)):
         operations = float(np.diff(right.indptr)[left.indices].sum())
-        traffic = sum(pass_over(matrix).traffic for matrix in (left, right, result))
-        yield arithmetic(operations, A.dtype, traffic=traffic)
+        yield _streamed(operations, left.nnz + right.nnz + result.nnz, A.dtype)
+
+
+def _streamed(operations: float, entries: float, dtype: np.dtype[Any]) -> Load:
+    traffic = entries * (dtype.itemsize + INDEX_BYTES)
+    return Load(real_operations(operations, dtype), traffic, traffic)

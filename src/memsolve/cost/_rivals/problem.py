@@ -1,25 +1,24 @@
-"""What each kind of rival is given, and what it hands back."""
+"""What each rival is given, and what it hands back."""
 
-from collections.abc import Callable, Iterable, Sequence
-from dataclasses import dataclass, field, replace
+from collections.abc import Callable, Iterable
+from dataclasses import dataclass
 from functools import cached_property
-from typing import Any, NamedTuple, TypeAlias
+from typing import NamedTuple
 
 import numpy as np
 import scipy.sparse as sp
 
-from memsolve._checks import Array
-from memsolve.cost._digital import Load, pass_over, price
-from memsolve.cost._hardware import Host
-from memsolve.cost._report import Cost
-from memsolve.solvers.internal import ExactMatrix, Request, safe_norms
+from memsolve._checks import Array, Matrix
+from memsolve.cost._host import Host
+from memsolve.cost._layout import Layout, probe_vectors
+from memsolve.cost._loads import Load, price, repeated
+from memsolve.cost._solvers import Request, SolverView
 
-#: Up to this share of non-zeros, sparse methods are tried on a matrix that came as a dense array.
-_SPARSE_SHARE = 0.2
-#: A rival is hopeless once it costs this many times the cheapest, in energy and in time.
-_HOPELESS = 10
-#: Even so it may finish, if that takes no more steps or bytes than these: a second or two.
+#: Even a hopeless rival may finish, if that takes no more steps or bytes than these.
 QUICK_STEPS, QUICK_TRAFFIC = 1000, 1e10
+#: A rival is hopeless once it costs this many times the cheapest.
+HOPELESS = 10
+STOPPED = "stopped, as it could no longer be the cheapest"
 
 
 class Run(NamedTuple):
@@ -28,121 +27,151 @@ class Run(NamedTuple):
     name: str
     converged: bool
     residuals: Array  # by iteration; of a block, the largest
-    products: int
+    products: int  # in float64
     vector_operations: int
-    setup: tuple[Load, ...]
     solving: tuple[Load, ...]  # everything after the set-up, products and vector work included
+    setup: tuple[Load, ...] = ()  # once for A, however it is shifted
+    factoring: tuple[Load, ...] = ()  # the rest of the set-up, which a new shift must repeat
     note: str = ""
+
+    def first_solve(self, columns: int) -> tuple[Load, ...]:
+        return (*self.setup, *self.factoring, *repeated(self.solving, 1 / columns))
 
 
 class Omission(NamedTuple):
-    """A rival that could not be tried."""
+    """A rival that was not tried."""
 
     name: str
     reason: str
 
 
 class UnavailableError(Exception):
-    """Says why a factorisation or a hierarchy could not be built."""
+    """Says why a method does not apply, or could not be set up."""
 
 
 class Inverse(NamedTuple):
     """An exact or approximate inverse on the host."""
 
     name: str
-    apply: Callable[[Array], Array]  # to one vector of the matrix's own dtype
-    setup: tuple[Load, ...]
+    solve: Callable[[Array], Array]  # for one vector of the matrix's own dtype
+    factoring: tuple[Load, ...]
     application: Load
     is_definite: bool  # Hermitian and of one sign, as CG needs
 
 
-@dataclass(eq=False)
 class Budget:
-    """Tells when a slow rival can no longer matter, however many right-hand sides there are."""
+    """Tells when a rival can no longer matter: in energy or in time, and at any of `scales`."""
 
-    host: Host
-    limit: Cost = field(default_factory=lambda: Cost(np.inf, np.inf))  # for one right-hand side
+    def __init__(self, host: Host, scales: tuple[float, ...], columns: int) -> None:
+        self._host, self.scales, self._columns = host, scales, columns
+        self._cheapest = np.full((len(scales), 2), np.inf)  # with its set-up
 
-    def learn(self, run: Run, columns: int) -> None:
+    def energy(self, run: Run, scale: float) -> float:
+        """That of one right-hand side with the set-up, by which a method's settings are chosen."""
+        return self.energy_of(run.first_solve(self._columns), scale) if run.converged else np.inf
+
+    def energy_of(self, loads: Iterable[Load], scale: float = 1) -> float:
+        return price(loads, self._host, scale).energy
+
+    def learn(self, run: Run) -> None:
         if run.converged:
-            loads = *run.setup, *(load.times(1 / columns) for load in run.solving)
-            first = price(loads, self.host)
-            self.limit = Cost(*np.minimum(self.limit, _HOPELESS * np.array(first)))
+            self._cheapest = np.minimum(self._cheapest, self._costs(run.first_solve(self._columns)))
 
-    def is_spent(self, loads: Sequence[Load]) -> bool:
-        spent = price(loads, self.host)
-        return spent.energy >= self.limit.energy and spent.time >= self.limit.time
+    def is_spent(self, solving: Iterable[Load], factor: float = HOPELESS) -> bool:
+        """Whether this work on all of b is so dear that no number of solves could repay it."""
+        costs = self._costs(repeated(solving, 1 / self._columns))
+        return bool((costs >= factor * self._cheapest).all())
 
-
-STOPPED = f"stopped, at over {_HOPELESS} times the cost of the cheapest"
+    def _costs(self, loads: tuple[Load, ...]) -> Array:
+        return np.array([price(loads, self._host, scale) for scale in self.scales])
 
 
 @dataclass(frozen=True, eq=False)
 class Problem:
-    engine: Any  # an SolverState, or a FitEngine
-    exact: ExactMatrix
+    """One matrix, with its shift, and the right-hand sides that are solved with it."""
+
+    view: SolverView
     request: Request
-    product: Load  # one with `exact`
     budget: Budget
-    conversion: tuple[Load, ...] = ()  # what it took to get `exact` from the caller's A
+
+    @cached_property
+    def layout(self) -> Layout:
+        """That of the shifted matrix. Products are made with the unshifted one."""
+        layout = self.view.layout.shifted(self.view.shift)
+        return layout._replace(is_hermitian=self._probe()) if self.view.is_operator else layout
+
+    @cached_property
+    def referee(self) -> tuple[Array, Callable[[int, Array], float]]:
+        return self.view.referee(self.request)
 
     @property
-    def halves(self) -> int:
-        """As in a mixed-precision solve, a real matrix takes a complex vector in two products."""
-        return 1 if self.request.b.dtype == self.exact.dtype else 2
+    def tolerances(self) -> Array:
+        return self.referee[0]
 
     @cached_property
     def diagonal(self) -> Array | None:
-        A = self.exact.matrix
-        if callable(getattr(A, "diagonal", None)):
-            return np.array(A.diagonal())
-        return np.array(A.band(0).diagonal()) if callable(getattr(A, "band", None)) else None
-
-    @cached_property
-    def is_hermitian(self) -> bool:
-        return is_hermitian(self.exact)
+        diagonal = self.view.diagonal
+        return None if diagonal is None else diagonal + self.view.shift
 
     @property
     def may_be_definite(self) -> bool:
-        return (self.diagonal is None or has_one_sign(self.diagonal)) and self.is_hermitian
+        return self.layout.is_hermitian and (self.diagonal is None or has_one_sign(self.diagonal))
 
-    @cached_property
-    def _sparse(self) -> "Problem | None":
-        A = self.exact.matrix
-        if not is_mostly_zero(A):
-            return None
-        sparse = ExactMatrix(sp.csr_array(A))
-        product = pass_over(sparse.matrix)
-        return replace(self, exact=sparse, product=product, conversion=(self.product,))
-
-    def require_entries(self) -> Any:
-        if self.exact.is_operator:
+    def require_entries(self) -> None:
+        if self.view.is_operator:
             raise UnavailableError("A is an operator, without entries")
-        return self.exact.matrix
 
-    def as_sparse(self) -> "Problem":
-        """The same problem with A in CSR form, into which an expert would put it if that pays."""
-        if sp.issparse(self.require_entries()):
-            return self
-        if self._sparse is None:
-            raise UnavailableError("A is dense")
-        return self._sparse
+    def matrix(self) -> Matrix:
+        """Return the entries, with the shift, as an array or in CSR form."""
+        self.require_entries()
+        return with_shift(self.view.compact, self.view.shift)
+
+    def multiply(self, vectors: Array) -> Array:
+        return self.view.multiply(vectors)
+
+    def products(self, counts: list[int]) -> Load:
+        """The load of each column's products. The columns go in step, and share each pass."""
+        product = self.view.layout.product()
+        return product.shared(self.halves * sum(counts), max(counts, default=0))
+
+    @property
+    def halves(self) -> int:
+        """A real matrix takes a complex vector in two products."""
+        return 1 if self.request.b.dtype == self.view.layout.dtype else 2
+
+    def applications(self, inverse: Inverse, counts: list[int]) -> Load:
+        halves = 1 if self.request.b.dtype == self.layout.dtype else 2
+        return inverse.application.shared(halves * sum(counts), max(counts, default=0))
+
+    def apply(self, inverse: Inverse, vector: Array) -> Array:
+        if vector.dtype == self.layout.dtype:
+            return inverse.solve(vector)
+        return inverse.solve(vector.real.copy()) + 1j * inverse.solve(vector.imag.copy())
+
+    def _probe(self) -> bool:
+        """Test uᴴAv = (Au)ᴴv, since an operator may have no transpose."""
+        diagonal = np.ones(self.view.shape[0]) if self.diagonal is None else self.diagonal
+        u, v = probes = probe_vectors(diagonal, 2).astype(self.request.b.dtype)
+        Au, Av = self.multiply(probes)
+        return bool(abs(np.vdot(u, Av) - np.vdot(Au, v)) <= 1e-11 * (abs(u) @ abs(Av)))
 
 
-Kind: TypeAlias = Callable[[Problem], Iterable[Run | Omission]]
-
-
-def is_mostly_zero(matrix: Array) -> bool:
-    return bool(np.count_nonzero(matrix) <= _SPARSE_SHARE * matrix.size)
+def with_shift(matrix: Matrix, shift: Array | complex) -> Matrix:
+    if not (np.any(shift) or np.iscomplexobj(shift)):
+        return matrix
+    if sp.issparse(matrix):
+        return sp.csr_array(matrix + sp.diags_array(np.full(matrix.shape[0], shift)))
+    shifted = matrix.astype(np.result_type(matrix, shift))
+    shifted[np.diag_indices_from(shifted)] += shift
+    return shifted
 
 
 def has_one_sign(values: Array) -> bool:
     return bool((values.real > 0).all() or (values.real < 0).all())
 
 
-def is_hermitian(exact: ExactMatrix) -> bool:
-    """Test uᴴAv = (Au)ᴴv on two fixed vectors, which serves for operators too."""
-    u, v = probes = np.random.default_rng(0).normal(size=(2, exact.size)).astype(exact.dtype)
-    products = exact.multiply(probes)
-    mismatch = abs(np.vdot(u, products[1]) - np.vdot(products[0], v))
-    return bool(mismatch <= 1e-10 * safe_norms(products).max())
+def worst_residuals(histories: list[Array]) -> Array:
+    """Return the largest at each iteration. A history that has ended keeps its last value."""
+    length = max(map(len, histories), default=1)
+    padded = [np.pad(history, (0, length - len(history)), "edge") for history in histories]
+    return np.max([np.zeros(length), *padded], axis=0)

@@ -9,29 +9,39 @@ from scipy.sparse.csgraph import reverse_cuthill_mckee, structural_rank
 from scipy.sparse.linalg import spilu, splu
 
 from memsolve._checks import Matrix
-from memsolve.cost._digital import INDEX_BYTES, Load, arithmetic, entry_load, pass_over
-from memsolve.cost._rivals.problem import Inverse, UnavailableError, has_one_sign
+from memsolve.cost._layout import INDEX_BYTES, Layout
+from memsolve.cost._loads import Load, real_operations
+from memsolve.cost._rivals.dense_factors import SINGULAR
+from memsolve.cost._rivals.problem import Inverse, Problem, UnavailableError, has_one_sign
 
 #: Bounds on multiply-adds, beyond which SuperLU may take more than several seconds.
 _MOST_OPERATIONS, _MOST_OPERATIONS_INCOMPLETE = 2e10, 2e11
 _SYMMETRIC_ORDER = {"permc_spec": "MMD_AT_PLUS_A", "options": {"SymmetricMode": True}}
 
 
-def factorise_sparse(A: Matrix, is_hermitian: bool) -> Inverse:
+def require_sparse(problem: Problem) -> Matrix:
+    if not (problem.layout.is_sparse or problem.view.is_operator):
+        raise UnavailableError("A is dense")
+    return problem.matrix()
+
+
+def factorise_sparse(A: Matrix, layout: Layout) -> Inverse:
     """Return Cholesky's factors if they exist, and otherwise those of LU."""
-    A = _checked(A, _MOST_OPERATIONS)
-    if is_hermitian and has_one_sign(A.diagonal()):
+    if not (layout.is_sparse or layout.is_compressed):
+        raise UnavailableError("A is dense")
+    A = _checked(sp.csr_array(A), layout, _MOST_OPERATIONS)
+    if layout.is_hermitian and has_one_sign(A.diagonal()):
         # Without pivoting, LU of a definite matrix is Cholesky's factor, computed twice over.
         with suppress(RuntimeError):
             factors = splu(A, diag_pivot_thresh=0, **_SYMMETRIC_ORDER)
             if (factors.perm_r == factors.perm_c).all() and has_one_sign(factors.U.diagonal()):
-                return _priced("Cholesky", A, factors, is_cholesky=True)
-    return _factorise("LU", splu, A)
+                return _priced("Cholesky", layout, factors, is_cholesky=True)
+    return _factorise("LU", splu, A, layout)
 
 
-def factorise_incompletely(A: Matrix) -> Inverse:
+def factorise_incompletely(A: Matrix, layout: Layout) -> Inverse:
     """Return SciPy's incomplete LU, with its default drop tolerance and limit on fill."""
-    return _factorise("ILU", spilu, _checked(A, _MOST_OPERATIONS_INCOMPLETE))
+    return _factorise("ILU", spilu, _checked(A, layout, _MOST_OPERATIONS_INCOMPLETE), layout)
 
 
 def with_short_indices(A: Matrix) -> Any:
@@ -40,22 +50,25 @@ def with_short_indices(A: Matrix) -> Any:
     return sp.csr_matrix(arrays, shape=A.shape)
 
 
-def _factorise(name: str, method: Any, A: Any) -> Inverse:
+def _factorise(name: str, method: Any, A: Any, layout: Layout) -> Inverse:
     # Minimum degree suits a symmetric pattern, so long as the pivots can stay on the diagonal.
     has_strong_diagonal = (abs(A.diagonal()) >= 0.1 * abs(A).max(axis=0).toarray()).all()
     is_symmetric = has_strong_diagonal and not ((A != 0) != (A.T != 0)).nnz
     options = {"diag_pivot_thresh": 0.01, **_SYMMETRIC_ORDER} if is_symmetric else {}
     try:
-        return _priced(name, A, method(A, **options), is_cholesky=False)
+        return _priced(name, layout, method(A, **options), is_cholesky=False)
     except RuntimeError as error:
         raise UnavailableError("the factorisation met a zero pivot") from error
 
 
-def _checked(A: Matrix, most_operations: float) -> Any:
+def _checked(A: Matrix, layout: Layout, most_operations: float) -> Any:
     A = with_short_indices(A)
     if structural_rank(A) < A.shape[0]:  # on which SuperLU can crash
-        raise UnavailableError("the matrix is singular")
-    if (bound := _envelope_operations(A)) > most_operations:
+        raise UnavailableError(SINGULAR)
+    bound = _envelope_operations(A)
+    if not layout.is_sparse and bound > A.shape[0] ** 3 / 4:
+        raise UnavailableError("its factors would be dense")
+    if bound > most_operations:
         raise UnavailableError(f"too large to try, at up to {bound:.0e} multiply-adds")
     return A.tocsc()
 
@@ -71,16 +84,20 @@ def _envelope_operations(A: Any) -> float:
     return float(fronts @ fronts)
 
 
-def _priced(name: str, A: Any, factors: Any, *, is_cholesky: bool) -> Inverse:
-    size = A.shape[0]
+def _priced(name: str, layout: Layout, factors: Any, *, is_cholesky: bool) -> Inverse:
+    size, dtype, power = factors.shape[0], layout.dtype, layout.growth
     below = np.asarray((factors.L != 0).sum(axis=0), float).ravel() - 1
     beside = np.asarray((factors.U != 0).sum(axis=1), float).ravel() - 1
     applied = below.sum() + beside.sum() + size
     # Each pivot divides its column, and updates that column's outer product with its row.
     updates = below @ (below + 1) / 2 if is_cholesky else below @ beside
     stored = below.sum() + size if is_cholesky else applied
-    ordering = Load(0, INDEX_BYTES * (A.nnz + stored))
-    written_and_read = 2 * stored * (A.dtype.itemsize + INDEX_BYTES)
-    factoring = arithmetic(updates + below.sum(), A.dtype, traffic=written_and_read)
-    solving = entry_load(applied, A.dtype, is_sparse=True)
-    return Inverse(name, factors.solve, (pass_over(A), ordering, factoring), solving, is_cholesky)
+    entry, growth = dtype.itemsize + INDEX_BYTES, (power,) * 3
+    held = stored * entry
+    ordering = Load(0, INDEX_BYTES * (layout.entries + stored), held, growth=growth)
+    operations = real_operations(updates + below.sum(), dtype)
+    # Supernodes make it matrix–matrix work, which writes each entry and reads it once.
+    factoring = Load(operations, 2 * held, held, 64, True, (2 * power - 1, power, power))
+    solving = Load(real_operations(applied, dtype), applied * entry, held, growth=growth)
+    setup = layout.product(), ordering, factoring
+    return Inverse(name, factors.solve, setup, solving, is_cholesky)
