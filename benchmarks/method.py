@@ -1,11 +1,10 @@
 """What the default method achieves: with a dead chip, in energy, and where noise does harm.
 
-    python benchmarks/method.py [dead | dense | poisson | harm ...] [--seed N]
+    python benchmarks/method.py [dead | dense | poisson | spectra ...] [--seed N]
 
 All rows use a parallel readout, 8-bit converters, four devices per element and the default
-hardware. Energies are model estimates, so the output does not depend on the computer. The default
-method was tuned on other matrices than those of `dense` and `harm`. For real matrices, see
-matrices.py, and for verdicts, cost.py.
+hardware. Energies are model estimates, so the output does not depend on the computer. For real
+matrices, see matrices.py, and for verdicts, cost.py.
 """
 
 import argparse
@@ -105,12 +104,12 @@ def dense(seed):
         low, high = scipy.linalg.eigvalsh(A)[[0, -1]]
         products = comparison.solution.digital_matvecs, comparison.best.digital_matvecs
         print_row(name, f"{high / low:.0e}", *products, f"{gains[-1]:.1f}")
-    print(f"\nGeometric mean: {geometric_mean(gains):.2f} (≥ 3.2)")
+    print(f"\nGeometric mean: {geometric_mean(gains):.2f}")
 
 
 def poisson(seed):
     A, rng = poisson_matrix(32), np.random.default_rng(seed)
-    title = "Energy on Poisson, 32 × 32, against the best of CG(4), CG(6), ... CG(40) (≤ 1.2)."
+    title = "Energy on Poisson, 32 × 32, against the best of CG(4), CG(6), ... CG(40)."
     print_header(title, "b", "Default, mJ", "Best, mJ", "Its steps", "Ratio")
 
     def energy(b, inner):
@@ -149,16 +148,13 @@ def random_blocks(n, rng):
     return sp.csr_array(sp.kron(sp.eye_array(n // len(block)), block))
 
 
-def harm(seed):
+def spectra(seed):
     rng = np.random.default_rng(seed)
-    title = (
-        "Exact products over (those of digital GMRES + 5), where the memory cannot help (≤ 1.15)."
-    )
-    names = "Within 1.15", "Median", "Worst", "Worst against unscaled GMRES"
-    print_header(title, "Matrices", *names)
+    title = "Exact products over those of the better digital GMRES, scaled or not; 12 of each kind."
+    print_header(title, "Spectrum", "Median", "Worst")
     kinds = graded_spectrum, tight_clusters, huge_eigenvalues, definite_blocks, random_blocks
     for make in kinds:
-        ratios, unscaled = [], []
+        ratios = []
         for index, n in enumerate(2 * [150, 150, 300, 300, 500, 500]):
             A = make(n, rng)
             b = rng.normal(size=A.shape[0])
@@ -168,15 +164,13 @@ def harm(seed):
             solver = Solver(A, memory=chip(rng))
             solution = solver.solve(b, rtol=rtol)
             products = solution.digital_matvecs if solution.converged else np.inf
-            ratios.append(products / (baseline(A, b, solver, rtol) + 5))
-            unscaled.append(products / (gmres_products(A.dot, b, 1.0, rtol) + 5))
-        within = f"{sum(ratio <= 1.15 for ratio in ratios)} of {len(ratios)}"
-        figures = (f"{each:.2f}" for each in (np.median(ratios), max(ratios), max(unscaled)))
-        print_row(make.__name__.replace("_", " "), within, *figures)
+            digital = baseline(A, b, solver, rtol), gmres_products(A.dot, b, 1.0, rtol)
+            ratios.append(products / min(digital))
+        print_row(make.__name__.replace("_", " "), f"{np.median(ratios):.2g}", f"{max(ratios):.2g}")
 
 
 def main():
-    parts = {part.__name__: part for part in (dead, dense, poisson, harm)}
+    parts = {part.__name__: part for part in (dead, dense, poisson, spectra)}
     parser = argparse.ArgumentParser(description=__doc__.partition("\n")[0])
     parser.add_argument("parts", nargs="*", help=f"any of {', '.join(parts)}; by default all")
     parser.add_argument("--seed", type=int, default=0)

@@ -110,3 +110,10 @@ def test_a_refusal_leaves_the_chip_blank(kind):
         with pytest.raises(error, match=text):
             kind(matrix, memory=chip, outer_memory=outer)
     assert chip.shape == (0, 0)
+
+
+def test_a_dead_chip_does_not_cost_the_outer_memory():
+    dead = Distorted(lambda y: 0 * y, 0)
+    solution = solve(A, B[:, 0], memory=dead, outer_memory=HostMemory("float32"))
+    assert solution.fallback
+    assert solution.digital_matvecs <= 4

@@ -79,7 +79,8 @@ class FlexibleMethod:
             tries[active] += is_at_floor & ~(left < 0.5)
             iterates.finish(active[tries[active] >= _TRIES_AT_ROUNDING_FLOOR], Status.STAGNATED)
             is_open &= ~is_at_floor
-            self._products.review_cycle(left[is_open])
+            if self._course == course:  # or else the cycle was cut short
+                self._products.review_cycle(left[is_open])
             if (is_stalled := is_open & ~(left < _STALLED)).any():
                 is_worse = is_stalled & ~(left <= 1)
                 iterates.take(active[is_worse], start.rows(is_worse))
