@@ -48,6 +48,14 @@ def test_rows_are_those_of_single_comparisons(kind, matrix, options):
         assert (row.energy, row.gain) == (alone.estimate.energy, alone.gain)
 
 
+def test_a_warm_start_is_the_rivals_too():
+    x0 = np.linalg.solve(A, B).round(4)
+    table = sweep(A, B, {}, memory=lambda rng: chip(1, 7), solves=1000, x0=x0)
+    warm = cost.compare(Solver(A, memory=chip(1, 7)), B, solves=1000, x0=x0)
+    cold = cost.compare(Solver(A, memory=chip(1, 7)), B, solves=1000)
+    assert table.gain[0] == warm.gain != cold.gain
+
+
 def test_the_rivals_run_once_and_only_if_asked(monkeypatch):
     calls, run_rivals = [], designs.run_rivals
     monkeypatch.setattr(designs, "run_rivals", lambda *a: calls.append(a) or run_rivals(*a))
@@ -126,7 +134,6 @@ def test_a_tile_takes_its_own_settings_and_is_priced():
             "A is an operator",
         ),
         ({"solves": 0}, ValueError, "solves"),
-        ({"solves": 1, "x0": B}, ValueError, "start from zero"),
     ],
 )
 def test_what_would_fail_everywhere_is_raised_at_once(arguments, error, message):

@@ -177,8 +177,6 @@ def _run_rivals(
     problem: ProblemSpec, hardware: cost.Hardware | None, entries: int | None
 ) -> Rivals:
     """No rival uses the memory, so one run of each serves the whole sweep."""
-    if problem.request.x0.any():
-        raise ValueError("gains compare solves that start from zero; leave out x0 or solves")
     if not len(problem.request.b):
         raise ValueError("b has no column to compare on; give it one, or leave out solves")
     host = hardware.host if hardware else cost.CPU
