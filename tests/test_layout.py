@@ -1,8 +1,11 @@
 """Packages meet only at their interfaces. import-linter checks imports; this checks attributes."""
 
 import ast
+import random
 from collections import defaultdict
 from pathlib import Path
+
+import numpy as np
 
 import memsolve
 
@@ -37,3 +40,15 @@ def test_no_package_reads_the_private_attributes_of_another():
         for name in filter(is_private, names & ours - defined[package])
     }
     assert not trespasses
+
+
+def test_no_test_module_has_a_random_generator(request):
+    """Tests run in varying order, so each would get other numbers from it every time."""
+    modules = {getattr(item, "module", None) for item in request.session.items} - {None}
+    generators = [
+        f"{module.__name__}.{name}"
+        for module in modules
+        for name, value in vars(module).items()
+        if isinstance(value, np.random.Generator | np.random.RandomState | random.Random)
+    ]
+    assert not generators
