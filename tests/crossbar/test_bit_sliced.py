@@ -18,6 +18,7 @@ from memsolve.crossbar import (
     DatasheetDevice,
     IdealMemory,
     JoshiDevice,
+    MemoryFaultError,
     PCMCrossbar,
     SlicedMemory,
     Tile,
@@ -214,6 +215,16 @@ def test_drift_spoils_the_digits_until_it_is_calibrated():
     assert errors(memory, A, X).max() < 1e-10
 
 
+def test_the_slices_keep_their_age():
+    A, X = gaussian(6, 8), gaussian(8, 3)
+    array = Tile(DatasheetDevice(drift_exponent=0.05), age=1e6, rng=0)
+    memory = BitSlicedMemory(array, bits=10).program(A)
+    assert memory.describe().age == pytest.approx(1e6)
+    drifted = errors(memory, A, X)
+    memory.calibrate()
+    assert errors(memory, A, X).max() < 0.01 < drifted.min()
+
+
 def test_wires_spoil_the_digits_of_perfect_devices():
     A, X = gaussian(24, 24), gaussian(24, 3)
     array = Tile(DatasheetDevice(), wire_resistance=100, rng=0)
@@ -229,6 +240,11 @@ def test_the_budget_counts_the_roundings_and_the_wrong_digits():
     noisy = error_budget(BitSlicedMemory(tile(10), cell_bits=2), A, rng=0)
     assert noisy.largest == "programming"
     assert noisy["all"] > 0.01
+
+
+def test_an_overflow_is_a_fault():
+    with pytest.raises(MemoryFaultError, match="infinity"):
+        BitSlicedMemory(IdealMemory()).program([[1e308, 1e308]]) @ [1, 1]
 
 
 @pytest.mark.parametrize(
@@ -250,7 +266,7 @@ def test_bad_settings_are_named(options, error, message):
 def test_a_refused_matrix_leaves_the_old_one():
     memory = BitSlicedMemory(PCMCrossbar(DatasheetDevice(0), max_devices=1000, rng=0))
     memory.program([[1.5, -2.0]])
-    with pytest.raises(ValueError, match="over the limit of 1,000"):
+    with pytest.raises(ValueError, match=r"takes 40 slices.*over the limit of 1,000"):
         memory.program(np.ones((3, 3)))
     assert memory @ [1, 1] == -0.5
     memory = BitSlicedMemory(tile()).program([[1.5, -2.0]])
@@ -274,6 +290,17 @@ def test_a_saved_copy_makes_the_same_mistakes(tmp_path):
     for copy in copies:
         assert_array_equal((copy @ X, copy.program(-A) @ X), expected)
         assert (copy.counters, copy.describe()) == (memory.counters, memory.describe())
+
+
+def test_a_version_1_file_still_continues():
+    memory = TiledMemory.load(FIXTURES / "version_1_bit_sliced.npz")
+    assert "bits=6, input_bits=9, cell_bits=2, error_correction=True" in repr(memory)
+    # Its matrix was this one, and its devices are poor enough to need the code.
+    A, X = np.arange(24).reshape(4, 6) * 7 % 41 - 20, np.arange(60).reshape(6, 10) * 37 % 201 - 100
+    assert (memory.counters.matvecs, memory.counters.corrected_sums) == (10, 13)
+    assert_array_equal(memory @ X, A @ X)
+    assert memory.counters.corrected_sums == 25
+    assert_array_equal(memory.T @ np.ones(4), A.sum(axis=0))
 
 
 @pytest.mark.parametrize(

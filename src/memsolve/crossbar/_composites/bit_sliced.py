@@ -44,8 +44,9 @@ class BitSlicedMemory(CompositeMemory, kind="bit_sliced"):
     bits : int
         The bits of an entry beside its sign, up to 53.
     input_bits : int, optional
-        The same for an input. By default `bits`, and as an ``outer_memory`` the solver may then
-        round its search directions to 8 bits, which saves most of the reads.
+        The same for an input; by default `bits`. If this is its ``outer_memory``, the flexible
+        method of a `Solver` rounds its search directions to `input_bits`, or by default to 8 bits.
+        That saves most of the reads, and no accuracy is lost. Other methods need all the bits.
     cell_bits : int
         The bits in each digit, up to 8. More take fewer slices, and need better devices.
     error_correction : bool
@@ -110,7 +111,13 @@ class BitSlicedMemory(CompositeMemory, kind="bit_sliced"):
         return replace(whole, product_bits=self._bits, parts=arrays)
 
     def _reserve(self, entries: int) -> int | None:
-        return super()._reserve(entries * self._word_digits)
+        try:
+            return super()._reserve(entries * self._word_digits)
+        except ValueError as error:
+            raise ValueError(
+                f"each entry takes {self._word_digits} slices, or fewer with lower bits or higher "
+                f"cell_bits, and so {error}"
+            ) from None
 
     def _program(self, matrix: Matrix) -> None:
         exponent = int(_exponents(largest_magnitude(matrix), self._bits))
@@ -166,7 +173,9 @@ class BitSlicedMemory(CompositeMemory, kind="bit_sliced"):
             counts = np.count_nonzero(bit >= lowest, axis=0)
             sums = self._sum_slices(_digits(inputs[owner], bit, 1), counts, transposed)
             np.add.at(total, owner, np.ldexp(sums, bit))
-        return np.ldexp(total, exponents + self._exponent).T.reshape(lines, *block.shape[1:])
+        with np.errstate(over="ignore"):  # the caller reports it
+            total = np.ldexp(total, exponents + self._exponent)
+        return total.T.reshape(lines, *block.shape[1:])
 
     def _lowest_input_bits(self, input_bits: int) -> Array:
         """Return, for each slice, the lowest input bit with which it can reach the result."""
