@@ -1,14 +1,13 @@
 """What a fresh interpreter pays for `import memsolve`, and what it needs of the file system."""
 
 import os
+import re
 import shutil
 import subprocess
 import sys
 from pathlib import Path
 
 import memsolve
-
-EXTRAS = {"dask", "distributed", "matplotlib", "networkx", "openpyxl", "pandas"}
 
 IMPORT = """
 import sys
@@ -18,7 +17,30 @@ with event.install_recorder("numba:compile") as compilations:
     import memsolve
 
 assert not compilations.buffer, compilations.buffer[0][1].data
-print(*sys.modules)
+extras = {"dask", "distributed", "matplotlib", "networkx", "openpyxl", "pandas"}
+assert {"memsolve.cluster", "memsolve.networks", "memsolve.plot"} <= set(sys.modules)
+assert not extras & set(sys.modules)
+sys.modules.update(dict.fromkeys(extras))
+
+class Faulty(memsolve.crossbar.IdealMemory):
+    def _matvec(self, vector):
+        return vector * float("nan")
+
+def memory(value, rng):
+    return Faulty() if value > 3 else memsolve.crossbar.IdealMemory()
+
+A, b = [[2, 1], [1, 3]], [1, 1]
+found = memsolve.find_limit(A, b, memory, good=0, bad=9, max_products=50, integer=True)
+assert found.limit == 3
+for feature in (
+    lambda: found.runs,
+    lambda: memsolve.sweep(A, b, {}),
+    lambda: memsolve.cluster.DaskMemory(Faulty(), None),
+):
+    try:
+        feature()
+    except ImportError as error:
+        print(error)
 """
 
 SOLVE = """
@@ -45,11 +67,10 @@ def run(code, **environment):
     return result.stdout
 
 
-def test_import_loads_no_extra_and_compiles_nothing(tmp_path):
+def test_import_compiles_nothing_and_extras_are_needed_only_on_use(tmp_path):
     # The cache is empty, because loading a kernel from it does not count as compiling.
-    modules = set(run(IMPORT, NUMBA_CACHE_DIR=tmp_path).split())
-    assert "memsolve" in modules
-    assert not modules & EXTRAS
+    errors = run(IMPORT, NUMBA_CACHE_DIR=tmp_path)
+    assert re.findall(r"memsolve's '(\w+)' extra", errors) == ["sweep", "sweep", "dask"]
 
 
 def test_solve_needs_no_writable_cache(tmp_path):

@@ -3,8 +3,6 @@
 import copy
 import gc
 import os
-import subprocess
-import sys
 
 import numpy as np
 import psutil
@@ -195,12 +193,3 @@ def test_the_test_cluster_listens_on_loopback_only(client):
     processes = [psutil.Process(), *map(psutil.Process, client.run(os.getpid).values())]
     sockets = [socket for process in processes for socket in process.net_connections()]
     assert {socket.laddr.ip for socket in sockets if socket.status == "LISTEN"} == {"127.0.0.1"}
-
-
-def test_dask_is_imported_only_on_use():
-    script = (
-        "import sys, memsolve; assert 'dask' not in sys.modules; sys.modules['distributed'] = None;"
-        "memsolve.cluster.DaskMemory(memsolve.crossbar.IdealMemory(), None)"
-    )
-    result = subprocess.run([sys.executable, "-c", script], capture_output=True, text=True)
-    assert "memsolve's 'dask' extra" in result.stderr

@@ -1,7 +1,5 @@
 import itertools
 import pickle
-import subprocess
-import sys
 
 import numpy as np
 import pandas as pd
@@ -235,12 +233,6 @@ def test_uncorrelated_genes_have_no_edges():
 def test_bad_shrinkage(samples, shrinkage):
     with pytest.raises(ValueError, match="shrinkage must be"):
         infer_network(samples, shrinkage=shrinkage)
-
-
-def test_importing_loads_no_extra():
-    extras = {"pandas", "networkx", "matplotlib", "openpyxl"}
-    code = f"import sys, memsolve.networks; print(sorted({extras} & set(sys.modules)))"
-    assert subprocess.check_output([sys.executable, "-c", code], text=True).strip() == "[]"
 
 
 @pytest.mark.parametrize("correlated", [False, True])

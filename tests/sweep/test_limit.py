@@ -1,8 +1,5 @@
 """`find_limit`. The oracles are hardware whose chance of working is known, and plain solves."""
 
-import subprocess
-import sys
-
 import numpy as np
 import pytest
 from scipy.special import ndtr, ndtri
@@ -165,27 +162,3 @@ def test_a_result_cannot_be_changed(name):
     found = Limit(2.0, (1.0, 3.0), 10, [])
     with pytest.raises(AttributeError, match=name):
         setattr(found, name, 1)
-
-
-def test_only_tables_need_pandas():
-    script = """
-import sys, memsolve, pytest
-assert "pandas" not in sys.modules
-sys.modules["pandas"] = None
-
-class Faulty(memsolve.crossbar.IdealMemory):
-    def _matvec(self, vector):
-        return vector * float("nan")
-
-def memory(value, rng):
-    return Faulty() if value > 3 else memsolve.crossbar.IdealMemory()
-
-A, b = [[2, 1], [1, 3]], [1, 1]
-found = memsolve.find_limit(A, b, memory, good=0, bad=9, max_products=50, integer=True)
-assert found.limit == 3
-for table in (lambda: found.runs, lambda: memsolve.sweep(A, b, {})):
-    with pytest.raises(ImportError, match="memsolve's 'sweep' extra"):
-        table()
-"""
-    result = subprocess.run([sys.executable, "-c", script], capture_output=True, text=True)
-    assert result.returncode == 0, result.stderr
