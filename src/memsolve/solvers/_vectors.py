@@ -80,8 +80,10 @@ def safe_norms(vectors: Array) -> Array:
 
 
 def peaks(vectors: Array) -> Array:
-    """Return the largest magnitude in each vector."""
+    """Return the largest magnitude among the real and imaginary parts of each vector."""
     _count(vectors.size)
+    if vectors.dtype.kind == "c":
+        return np.maximum(np.abs(vectors.real), np.abs(vectors.imag)).max(axis=1)
     return np.abs(vectors).max(axis=1)
 
 

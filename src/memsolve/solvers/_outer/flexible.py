@@ -114,7 +114,7 @@ class FlexibleMethod:
         space = self._system.subspace(divide(starts, sizes), length)
         estimates = iterates.point.norms[active]
         factors = estimates / self._system.test_norms(space.running_residuals)
-        error, course = self._products.begin_cycle(self._system), self._course
+        error, course = self._products.begin_cycle(self._system, rounds=True), self._course
         claims = np.zeros(len(iterates.norms), bool)
 
         while active.size:

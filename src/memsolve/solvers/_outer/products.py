@@ -2,7 +2,7 @@
 
 from memsolve._checks import Array
 from memsolve.crossbar import MemoryFaultError
-from memsolve.solvers._systems.programmed import AnalogOperator
+from memsolve.solvers._systems.programmed import AnalogMatrix, AnalogOperator
 from memsolve.solvers._systems.square import System
 
 #: The outer memory is given up if a cycle on it leaves more than this share of the residual.
@@ -20,19 +20,22 @@ class OuterProducts:
     def uses_memory(self) -> bool:
         return self._operator is not None and not self.is_given_up
 
-    def begin_cycle(self, system: System) -> float:
+    def begin_cycle(self, system: System, *, rounds: bool = False) -> float:
         """Return the error of a product with a unit vector; 0 on the host."""
         self._system = system
         if system.outer is None or self.is_given_up:
             return 0.0
+        operator = system.operator(system.outer)
         try:
             system.outer.programmed.memory.calibrate()
             if self._operator is None:
-                error, size = system.outer.programmed.probe()
+                # Directions that are rounded beforehand lose nothing to the memory's input bits.
+                is_rounded = rounds and isinstance(operator, AnalogMatrix)
+                error, size = system.outer.programmed.probe(is_rounded=is_rounded)
                 self.is_given_up = not error <= _TOO_COARSE * size
         except MemoryFaultError:
             self.is_given_up = True
-        self._operator = system.operator(system.outer)
+        self._operator = operator
         return 0.0 if self.is_given_up else system.outer.error
 
     def rounded(self, directions: Array) -> Array:

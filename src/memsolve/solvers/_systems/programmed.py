@@ -68,9 +68,10 @@ class ProgrammedMatrix:
         factor = math.sqrt(read[1].shape[1] / len(self._sampled_rows)) / safe_norms(read[0]).sum()
         return factor * safe_norms(errors).sum(), factor * safe_norms(wanted).sum()
 
-    def probe(self, seed: int = 0) -> tuple[float, float]:
+    def probe(self, seed: int = 0, *, is_rounded: bool = False) -> tuple[float, float]:
         """Measure `noise` with one random product, and return what `check_last_read` does."""
-        self.read(np.random.default_rng(seed).uniform(-1, 1, (1, self._sample.shape[1])))
+        vector = np.random.default_rng(seed).uniform(-1, 1, (1, self._sample.shape[1]))
+        self.read(AnalogMatrix(self).rounded(vector) if is_rounded else vector)
         self.noise, size = self.check_last_read() or (0.0, 0.0)
         return self.noise, size
 
