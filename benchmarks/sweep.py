@@ -1,6 +1,6 @@
 """Time one sweep on processes, threads and Dask, with one and two one-thread workers.
 
-python benchmarks/sweep.py [--only processes dask] [--workers 1 2] [--rounds 3] [--repeats 5]
+python benchmarks/sweep.py [--only processes dask] [--workers 1 2] [--rounds 3] [--repeats 2]
 """
 
 import argparse
@@ -82,7 +82,7 @@ def main() -> None:
     parser.add_argument("--only", choices=EXECUTORS, nargs="+", default=list(EXECUTORS))
     parser.add_argument("--workers", type=int, nargs="+", default=[1, 2])
     parser.add_argument("--rounds", type=int, default=3)
-    parser.add_argument("--repeats", type=int, default=5)
+    parser.add_argument("--repeats", type=int, default=2)
     options = parser.parse_args()
     first, *others = (
         measure(options.only, workers, options.rounds, options.repeats)
