@@ -9,7 +9,7 @@ from numpy import float32
 
 from memsolve._checks import Array
 from memsolve.crossbar._kernels.chunks import Queue, first_chunk, next_chunk
-from memsolve.crossbar._kernels.compiler import inline, kernel
+from memsolve.crossbar._kernels.compiler import inline, kernel, spliced
 from memsolve.crossbar._kernels.intrinsics import (
     LANES,
     add_scaled,
@@ -56,7 +56,7 @@ def sum_dense_panels(
         chunk = next_chunk(queue, chunk)
 
 
-@inline
+@spliced
 def sum_panels(
     first: int,
     end: int,

@@ -57,6 +57,14 @@ def inline(function: Callable[..., Any], **options: Any) -> Any:
     return numba.njit(function, forceinline=True, **options)
 
 
+def spliced(function: Callable[..., Any]) -> Any:
+    """Like `inline`, for a large function that a kernel calls in one place.
+
+    It is not compiled on its own first, which would optimise all that it calls one more time.
+    """
+    return numba.njit(function, inline="always", **_OPTIONS)
+
+
 def ordered_inline(function: Callable[..., Any]) -> Any:
     """Like `inline`, for a function that reordering would slow down."""
     return inline(function, fastmath=_OPTIONS["fastmath"] - {"reassoc"})

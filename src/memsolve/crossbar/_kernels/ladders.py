@@ -10,7 +10,7 @@ import numpy as np
 from numpy import float32
 
 from memsolve._checks import Array
-from memsolve.crossbar._kernels.compiler import inline, ordered_kernel
+from memsolve.crossbar._kernels.compiler import inline, ordered_kernel, spliced
 from memsolve.crossbar._kernels.intrinsics import add_scaled, lane_operations, store_lanes
 
 #: Vectors that are solved for side by side. The same on all processors, since results depend on it.
@@ -88,7 +88,7 @@ def add_sneak_currents(
     return most_orders
 
 
-@inline
+@spliced
 def _leak_back(conductances: Array, resistance: float32, dividers: Array, values: Array) -> None:
     """Turn voltages on the input lines into the currents that the output lines send back."""
     rows, columns = conductances.shape
@@ -108,7 +108,7 @@ def _leak_back(conductances: Array, resistance: float32, dividers: Array, values
             store_lanes(row, j, current)
 
 
-@inline
+@spliced
 def _leak_forward(
     conductances: Array,
     resistance: float32,

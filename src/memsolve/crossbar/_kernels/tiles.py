@@ -14,7 +14,7 @@ from numpy import float32, float64, int32
 from memsolve._checks import Array
 from memsolve.crossbar._kernels.batches import PANELS_FROM, pack_vector, sum_panels
 from memsolve.crossbar._kernels.chunks import Queue, first_chunk, next_chunk
-from memsolve.crossbar._kernels.compiler import inline, kernel
+from memsolve.crossbar._kernels.compiler import inline, kernel, spliced
 from memsolve.crossbar._kernels.converters import (
     count_clipped,
     fill_inputs,
@@ -88,7 +88,7 @@ def read_tiles(
         run = next_chunk(queue, run)
 
 
-@inline
+@spliced
 def _read_tile(
     tile: Any,
     job: Any,
@@ -149,7 +149,7 @@ def _read_tile(
         noise = ReadNoise(1.0, np.int64(seed & np.uint64(_LARGEST_SEED)), noise.operation)  # type: ignore[arg-type]
 
 
-@inline
+@spliced
 def _sum_currents(tile: Any, transposed: bool, place: int, size: int, scratch: _Scratch) -> None:
     """Sum for the vector in `drives`, or pack it and sum for all `size` once the last is in."""
     shape = (_padded(tile.rows), tile.columns)
