@@ -18,6 +18,7 @@ from memsolve.crossbar.internal import (
     Counters,
     check_memory,
     describe_whole,
+    expect_digits,
     require_room,
     reserve,
     round_inputs,
@@ -188,6 +189,9 @@ class DaskMemory(ComputationalMemory):
 
     def _round_inputs(self, block: Array) -> Array:
         return round_inputs(self._template, block)
+
+    def _expect_digits(self, largest: float) -> None:
+        expect_digits(self._template, largest)
 
     def _only(self, effects: Set[str]) -> Self | None:
         if (template := with_only(self._template, effects)) is None:

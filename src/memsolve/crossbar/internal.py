@@ -9,6 +9,7 @@ from memsolve.crossbar._interface.memory import MemoryFaultError
 from memsolve.crossbar._interface.parts import (
     check_memory,
     describe_whole,
+    expect_digits,
     hardware_events,
     multiply,
     overtime,
@@ -32,6 +33,7 @@ __all__ = [
     "check_memory",
     "dense_product",
     "describe_whole",
+    "expect_digits",
     "group_times",
     "hardware_events",
     "multiply",

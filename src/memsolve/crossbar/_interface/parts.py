@@ -66,6 +66,11 @@ def round_inputs(memory: ComputationalMemory, block: Array) -> Array:
     return memory._round_inputs(block)
 
 
+def expect_digits(memory: ComputationalMemory, largest: float) -> None:
+    """Tell a blank memory that all its entries will be integers of at most this magnitude."""
+    memory._expect_digits(largest)
+
+
 def read_back(memory: ComputationalMemory, pattern: Any) -> Any:
     """Return one noisy reading of the CSR array `pattern`, which has just been programmed."""
     token = is_reading_back.set(True)
