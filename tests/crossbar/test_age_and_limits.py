@@ -22,7 +22,7 @@ from memsolve.crossbar import (
     effective_conductance,
     error_budget,
 )
-from memsolve.crossbar.internal import require_room
+from memsolve.crossbar.internal import next_read_age, require_room
 
 A, V = np.random.default_rng(0).normal(size=(20, 14)), np.linspace(-1, 1, 14)
 NESTINGS = {
@@ -50,9 +50,10 @@ def test_the_budget_of_an_aged_tile_has_its_age_once():
 
 def test_the_description_has_the_age_of_the_next_read():
     memory = TiledMemory(PCMCrossbar(age=7, rng=0), (8, 9))
-    assert memory.describe().age == 7
+    assert memory.describe().age == next_read_age(memory) == 7
     memory.program(A).wait(3)
-    assert memory.describe().age == 10
+    memory.parts[0].wait(5)
+    assert memory.describe().age == next_read_age(memory) == 10
     assert TiledMemory(FixedPointMemory()).program(A).describe().age is None
 
 

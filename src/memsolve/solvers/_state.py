@@ -14,6 +14,7 @@ from memsolve._entries import as_real
 from memsolve._progress import progress_bar
 from memsolve._threads import single_threaded_blas
 from memsolve.crossbar import ComputationalMemory, Counters
+from memsolve.crossbar.internal import next_read_age
 from memsolve.solvers._inner.base import InnerSolver
 from memsolve.solvers._inner.estimator import product_error
 from memsolve.solvers._inner.preconditioner import Preconditioner
@@ -110,7 +111,7 @@ class SolverState:
         """Solve, and do not warn of a failure."""
         self.require_own_matrix()
         x, (count, size), exact = request.x0.copy(), request.x0.shape, self.exact
-        before, age, callers_errors = self._counts(), self.memory.describe().age, np.geterr()
+        before, age, callers_errors = self._counts(), next_read_age(self.memory), np.geterr()
 
         def observe(part: slice, iterates: Iterates, current_x: Callable[[], Array]) -> None:
             if progress:

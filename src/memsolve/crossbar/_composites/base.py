@@ -194,6 +194,10 @@ class CompositeMemory(Summarised, SavableMemory):
     def _describe(self) -> Description:
         return describe_whole(self._template, (memory.describe() for memory in self.parts))
 
+    def _next_read_age(self) -> float | None:
+        ages = [memory._next_read_age() for memory in self.parts or (self._template,)]
+        return ages[0] and min(age or 0.0 for age in ages)
+
     def _calibrate(self) -> None:
         if fused := self._fused():
             fused.calibrate()

@@ -218,6 +218,10 @@ class ComputationalMemory(Sealed, ABC):
         """Return the seconds by which this memory is older than a twin just programmed."""
         return 0.0
 
+    def _next_read_age(self) -> float | None:
+        """Return ``describe().age``, without describing each part where that can be avoided."""
+        return self.describe().age
+
     def _counts(self) -> Counter[str]:
         """Return the counters of this memory itself, without those of any parts."""
         return sum((calls.of(part) for calls, part in self._shared_calls), self._tally)

@@ -36,6 +36,11 @@ def with_only(memory: ComputationalMemory, effects: Set[str]) -> ComputationalMe
     return memory._only(effects) if is_ours(type(memory)) else None
 
 
+def next_read_age(memory: ComputationalMemory) -> float | None:
+    """Return ``memory.describe().age``, but quickly."""
+    return memory._next_read_age()
+
+
 def overtime(memory: ComputationalMemory) -> float:
     """Return the seconds by which the memory is older than a twin just programmed."""
     return memory._overtime()

@@ -102,9 +102,7 @@ class AnalogArray(Summarised, SavableMemory):
     def _rmatmat(self, block: Array) -> Array:
         return self._read(block.T, True).T
 
-    @property
-    def _age(self) -> float:
-        """The age at which the next product reads the devices."""
+    def _next_read_age(self) -> float:
         return self.clock if self._is_programmed else self._settings.age
 
     def _overtime(self) -> float:

@@ -143,7 +143,7 @@ class PCMCrossbar(AnalogArray, kind="crossbar"):
             entries=self.device_count // self._layout.planes,
             dac_bits=settings.dac_bits,
             adc_bits=settings.adc_bits,
-            age=self._age,
+            age=self._next_read_age(),
         )
 
     def _details(self) -> dict[str, str]:

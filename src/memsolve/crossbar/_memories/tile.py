@@ -162,7 +162,7 @@ class Tile(AnalogArray, kind="tile"):
             crosspoints=self.shape[0] * self.shape[1],
             dac_bits=self._settings.dac_bits,
             adc_bits=self._settings.adc_bits,
-            age=self._age,
+            age=self._next_read_age(),
         )
 
     def _details(self) -> dict[str, str]:
