@@ -72,31 +72,41 @@ def exactness(chips: int = 5, products: int = 40) -> None:
             print_row(name, coded, exact, f"{np.median(errors):.0e}", *counts)
 
 
-def worst_error(side: int, coded: bool, positive: bool) -> str:
+def worst_error(side: int, coded: bool, positive: bool, compensated: bool) -> str:
     """Bisect for the largest programming error at which enough products are exact."""
 
     def passes(tenths: int) -> bool:
         failures = 0
-        for seed in range(3):
-            tile = Tile(datasheet(tenths / 10), rng=seed)
+        for seed in range(2):
+            # Near-perfect devices would otherwise get exact wires, which are slow to solve.
+            wires = {"compensate_wires": compensated, "wire_tolerance": 5e-4}
+            tile = Tile(datasheet(tenths / 10), **wires, rng=seed)
             failures += np.sum(trial(tile, side, coded, seed, 20, positive)[0] >= EXACT)
-            if failures > round(60 * (1 - ENOUGH)):
+            if failures > round(40 * (1 - ENOUGH)):
                 return False
         return True
 
-    good, bad = -1, round(240 / side**0.5)
+    good, bad = 1, round(180 / side**0.5)  # at which sums err by about 0.2 units
+    if not passes(good):
+        return "< 0.1"
     while bad - good > 1:
         middle = (good + bad) // 2
         good, bad = (middle, bad) if passes(middle) else (good, middle)
-    return f"{good / 10:.1f}" if good >= 0 else "none"
+    return f"{good / 10:.1f}"
 
 
 def limits() -> None:
-    print(f"The largest programming error in µS at which {ENOUGH:.0%} of 60 products are exact")
+    print(f"The largest programming error in µS at which {ENOUGH:.0%} of 40 products are exact")
     print_row("Side", "Gaussian", "with the code", "Positive", "with the code")
-    cases = [(coded, positive) for positive in (False, True) for coded in (False, True)]
-    for side in (16, 32, 64, 128, 256):
-        print_row(side, *(worst_error(side, *case) for case in cases))
+    for side, compensated in ((32, False), (64, False), (128, False), (128, True), (256, False)):
+        print_row(
+            f"{side}{', with compensate_wires' * compensated}",
+            *(
+                worst_error(side, coded, positive, compensated)
+                for positive in (False, True)
+                for coded in (False, True)
+            ),
+        )
 
 
 def slices(seed: int = 1, **options: int) -> TiledMemory:
@@ -138,7 +148,7 @@ def designs(n: int = 256, systems: int = 5, length: int = 10_000) -> None:
     shifts = np.geomspace(1, 1e-3, systems)[:, None] * rng.uniform(0.5, 1.5, (systems, n))
     # Arrays of the slices' size, so that a slice is not charged for the area of a larger one.
     cheap = replace(cost.TEN_ARRAYS, array_devices=2 * 64**2, crosspoint_devices=2)
-    dear = replace(cost.HERMES_FOUR_PHASE, array_devices=4 * 64**2)
+    expensive = replace(cost.HERMES_FOUR_PHASE, array_devices=4 * 64**2)
     print_row(
         *("Outer products", "Reads", "Float64 products a system", "n", "Gain", "mm²"),
         *("Systems to break even", "Cheapest rival", "Gain if A is not shifted"),
@@ -149,7 +159,7 @@ def designs(n: int = 256, systems: int = 5, length: int = 10_000) -> None:
         ("slices", slices()),
     ):
         solver = Solver(A, memory=chip(), outer_memory=memory)
-        for reads, hardware in (("paper's", cheap), ("four-phase", dear)):
+        for reads, hardware in (("paper's", cheap), ("four-phase", expensive)):
             shifted = cost.compare(solver, B, hardware, shifts=shifts, solves=length // systems)
             fixed = cost.compare(solver, B[:, 0], hardware, solves=length)
             products = shifted.solution.digital_matvecs / systems
