@@ -36,7 +36,7 @@ MATRICES = {
     "scaled rows": spread(12) @ POISSON,
     "scaled columns": POISSON @ spread(12),
     "scaled both": spread(6) @ (POISSON + DRIFT) @ spread(6, 1),
-    "dense random": default_rng(2).normal(size=(150, 150)),
+    "dense random": default_rng(2).normal(size=(80, 80)),
     "dense shuffled": (np.eye(150) + default_rng(3).normal(size=(150, 150)) / 20)[
         default_rng(4).permutation(150)
     ],

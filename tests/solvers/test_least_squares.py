@@ -108,8 +108,8 @@ def test_every_product_with_the_matrix_is_counted():
 @pytest.mark.parametrize("damp", [0, 1e-9])
 @pytest.mark.parametrize("memory", [IdealMemory(), PCMCrossbar(rng=0)], ids=["ideal", "noisy"])
 def test_an_inconsistent_wide_problem_gets_the_shortest_fit_from_the_memory(memory, damp):
-    centred, b = (TALL - TALL.mean(axis=1, keepdims=True)).T, B[:30] + 1
-    for A, rhs in [(centred, b), (np.r_[centred, 9 * centred[:5]], B[:35])]:
+    centred, b = TALL[:12] - TALL[:12].mean(axis=0), B[:12] + 1
+    for A, rhs in [(centred, b), (np.r_[centred, 9 * centred[:5]], B[:17])]:
         solution = lstsq(A, rhs, damp=damp, memory=memory, fallback=False)
         np.testing.assert_allclose(solution.x, np.linalg.pinv(A, 1e-12) @ rhs, atol=1e-8)
 

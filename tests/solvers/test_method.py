@@ -51,7 +51,7 @@ def test_a_fault_at_any_time_is_survived(good_products):
 )
 def test_a_slow_solve_keeps_a_memory_that_helps(A):
     b = np.random.default_rng(1).normal(size=400)
-    solution = solve(A, b, rtol=1e-8, rng=0)
+    solution = solve(A, b, rtol=1e-8, memory=PCMCrossbar(readout="parallel", rng=0))
     assert not solution.fallback
     assert 25 < solution.digital_matvecs < gmres_products(A, b) / 3
 
