@@ -1,58 +1,42 @@
-"""Print where the memory pays, and set the cost model beside the paper's claims.
+"""Print where the memory pays, how well a gain projects, and the paper's claims on cost.
 
-    python benchmarks/cost.py [verdicts | paper]
+    python benchmarks/cost.py [verdicts | projections | paper ...]
 
 Every energy and time is a model estimate, so the output does not depend on the computer.
 """
 
-import argparse
-import math
+import sys
 from dataclasses import replace
 
 import numpy as np
 import scipy.sparse as sp
+from method import print_header, print_row
+from sequences import portfolio
 
 from memsolve import Solver, cost, gallery
-from memsolve.crossbar import FixedPointMemory, IdealMemory, PCMCrossbar, PCMDevice, TiledMemory
-from memsolve.solvers import CG
-
-SIZE, TOLERANCE = 5000, {"rtol": 0, "atol": 1e-5}
-HOST_PARTS = ("transfers", "digital products", "vector work")
-PAPERS_LOOP = {"scaling": "none", "outer": "refinement", "inner": CG(steps=10)}
-NOISES = (
-    "reset_conductance",
-    "current_spread",
-    "current_step",
-    "pulse_spread",
-    "verify_margin",
-    "iv_spread",
-    "read_noise",
-    "drift_spread",
+from memsolve.crossbar import (
+    FixedPointMemory,
+    HostMemory,
+    IdealMemory,
+    PCMCrossbar,
+    PCMDevice,
+    Tile,
+    TiledMemory,
 )
 
-
-def parallel(device=None, copies=4, bits=8):
-    converters = {"dac_bits": bits, "adc_bits": bits}
-    return PCMCrossbar(device, devices_per_element=copies, readout="parallel", rng=0, **converters)
+SIZE, LARGE = 1536, 50_000
+HOST_PARTS = ("transfers", "digital products", "vector work")
 
 
-def quiet_device():
-    return PCMDevice(**{name: getattr(PCMDevice(), name) / 100 for name in NOISES})
+def normal(size):
+    return np.random.default_rng(1).normal(size=size)
 
 
-def without_memory(estimate, quantity):
-    """The paper's way of counting, in which the memory itself is free."""
-    return sum(getattr(estimate.parts[name], quantity) for name in HOST_PARTS)
-
-
-def print_row(*cells):
-    print("| " + " | ".join(map(str, cells)) + " |", flush=True)
-
-
-def print_header(title, *names):
-    print(f"\n{title}\n")
-    print_row(*names)
-    print("|---" * len(names) + "|")
+def compare(A, b=None, hardware=cost.HERMES, device=None, **options):
+    """On the recommended chip, with float32 outer products."""
+    chip = TiledMemory(Tile(device, rng=0), (256, 256))
+    solver = Solver(A, memory=chip, outer_memory=HostMemory("float32"))
+    return cost.compare(solver, normal(A.shape[0]) if b is None else b, hardware, **options)
 
 
 def poisson(side):
@@ -60,169 +44,103 @@ def poisson(side):
     return sp.kronsum(line, line)
 
 
-def print_verdict(name, target, A, *, solves=1, device=None, **options):
-    b = np.random.default_rng(1).normal(size=A.shape[0])
-    solver = Solver(A, memory=TiledMemory(parallel(device)), **options)
-    comparison = cost.compare(solver, b, solves=solves)
-    verdict = comparison.verdict()
-    print_row(
-        name,
-        target,
-        f"{verdict.gain:.3g}",
-        verdict.rival,
-        f"{comparison.control.energy_gain:.3g}",
-        f"{comparison.solution.product_error:.2g}",
-        "{:,} to {:,}".format(*verdict.winning_solves) if verdict.winning_solves else "none",
-        ", ".join(verdict.turned_by) or "nothing",
-        f"{comparison.time_gain:.2g}",
-    )
+def print_verdict(name, comparison, solves=1):
+    here, large = comparison.verdict(solves=solves), comparison.projected(LARGE)
+    there, sizes = large.verdict(solves=solves), here.winning_sizes
+    pays = "none" if sizes is None else f"{sizes[0]:,}" + f" to {sizes[1]:,}" * (sizes[1] < np.inf)
+    gains = (f"{each.gain:.2f}" for each in (here, there, large.verdict("time", solves=solves)))
+    print_row(name, next(gains), next(gains), there.rival, pays, next(gains))
 
 
 def verdicts():
-    print_header(
-        "Model estimates of the cheapest rival's cost over ours, set-up included.",
-        "Problem",
-        "Target",
-        "Gain",
-        "Cheapest rival",
-        "Gain over the control, per solve",
-        "Product error",
-        "Right-hand sides that pay",
-        "Turned by",
-        "Gain in time",
-    )
-    dead, model = PCMDevice(stuck_at_reset=1), gallery.model_covariance(1000)
-    print_verdict("Dead chip, model matrix, n = 1000", "≤ 1.02", model, device=dead)
-    print_verdict("The same, without fallback", "≤ 1.02", model, device=dead, fallback=False)
-    print_verdict("Poisson, 60 × 60 grid", "no", poisson(60))
-    covariance = gallery.sample_covariance(1500, rng=0)
-    print_verdict("Sample covariance, n = 1500, 100 solves", "no", covariance, solves=100)
-    covariance = gallery.sample_covariance(6000, 9000, rng=0)
-    print_verdict("Sample covariance, n = 6000, one solve", "≥ 2", covariance)
+    names = f"Gain at n = {SIZE:,}", f"Projected to {LARGE:,}", "Cheapest rival there"
+    title = "The cheapest rival's energy over ours, set-up included."
+    print_header(title, "Work", *names, "Pays from n", "Gain in time there")
+    covariance = gallery.sample_covariance(SIZE, rng=0)
+    single = compare(covariance)
+    for solves in (1, 10, 100):
+        print_verdict(f"Sample covariance, solves={solves}", single, solves)
+    print_verdict("The same, dead chip", compare(covariance, device=PCMDevice(stuck_at_reset=1)))
+    kernel = gallery.gaussian_process_kernel(SIZE, length_scale=0.5, rng=0)
+    print_verdict("Smooth kernel", compare(kernel))
+    print_verdict("60 scalar shifts", compare(covariance, shifts=np.geomspace(10, 0.01, 60)))
+    A, *systems = portfolio(SIZE)
+    shifts, b = map(np.array, zip(*systems, strict=True))
+    sequence = compare(A, b.T, shifts=shifts)
+    print_verdict(f"Interior-point sequence of {len(shifts)}", sequence)
+    print_verdict("100 such sequences", sequence, 100)
+    modern = replace(cost.HERMES_FOUR_PHASE, host=cost.GH200)
+    print_verdict("One, four-phase reads and GH200", compare(A, b.T, modern, shifts=shifts))
+
+    large, sparse = sequence.projected(LARGE), compare(poisson(60)).verdict()
+    print(f"\n{large.verdict()}\n\nPoisson, 60 × 60: gain {sparse.gain:.2g} against {sparse.rival}")
 
 
-def payback(estimate, rival, quantity):
-    saving = getattr(rival, quantity) - getattr(estimate, quantity)
-    once = getattr(estimate, f"programming_{quantity}")
-    return f"{max(1, math.ceil(once / saving)):,}" if saving > 0 else "never"
+def projections():
+    title = "Gains at n = 3072 (within 20% where the spectrum keeps its shape)."
+    print_header(title, "Matrix", "Projected from 768", "Real run", "Ratio")
+    for name, make in {
+        "Sample covariance": lambda n: gallery.sample_covariance(n, rng=0),
+        "Model matrix": gallery.model_covariance,
+        "Smooth kernel": lambda n: gallery.gaussian_process_kernel(n, length_scale=0.5, rng=0),
+        "Boundary integral": gallery.boundary_integral,
+    }.items():
+        projected, real = compare(make(768)).projected(3072).gain, compare(make(3072)).gain
+        print_row(name, f"{projected:.3f}", f"{real:.3f}", f"{projected / real:.2f}")
 
 
-def print_gains(name, solver, solution, baselines, hardware=None):
-    estimate, (plain, jacobi) = cost.estimate(solver, solution, hardware), baselines
-    print_row(
-        name,
-        " / ".join(str(run.digital_matvecs) for run in (solution, plain, jacobi)),
-        f"{plain.energy / without_memory(estimate, 'energy'):.3g}",
-        f"{plain.energy / estimate.energy:.3g}",
-        f"{jacobi.energy / estimate.energy:.3g}",
-        f"{jacobi.time / estimate.time:.2g}",
-        *(payback(estimate, jacobi, quantity) for quantity in ("energy", "time")),
-    )
+def crossbar(copies):
+    return PCMCrossbar(devices_per_element=copies, readout="parallel", dac_bits=8, rng=0)
 
 
-def whole_solves(A, b):
-    """Print the gains, and return the runs on parallel arrays of the paper's device."""
-    print_header(
-        f"Model estimates of digital cost over mixed-precision cost, n = {len(b)}. The paper gives "
-        "6.8× in energy against CG with a free memory, and 24× with 100× less noise.",
-        "Run",
-        "Exact products: mixed / CG / Jacobi CG",
-        "Energy against CG, memory free",
-        "Energy against CG",
-        "Energy against Jacobi CG",
-        "Time against Jacobi CG",
-        "Energy payback",
-        "Time payback",
-    )
-    # The digital methods do not depend on the memory, so each host needs them only once.
-    ideal, on_gpu = Solver(A, memory=IdealMemory()), replace(cost.TEN_ARRAYS, host=cost.GPU)
-    reference = cost.compare(ideal, b, **TOLERANCE)
-
-    def run(name, **options):
-        solver = Solver(A, **options)
-        solution = solver.solve(b, **TOLERANCE)
-        print_gains(name, solver, solution, reference.baselines)
-        return solver, solution
-
-    chip = PCMCrossbar(devices_per_element=8, rng=0)
-    run("Paper's loop, band 12, serial", memory=chip, band=12, **PAPERS_LOOP)
-    run("Band 12, serial", band=12, rng=0)
-    runs = {}
-    for name, copies, band in [("Band 12", 4, 12), ("Whole, K = 1", 1, None), ("Whole", 4, None)]:
-        runs[name] = run(name, memory=TiledMemory(parallel(copies=copies)), band=band)
-    baselines = cost.compare(ideal, b, on_gpu, **TOLERANCE).baselines
-    print_gains("Whole, GPU host", *runs["Whole"], baselines, on_gpu)
-    quiet = TiledMemory(parallel(quiet_device(), copies=1, bits=15))
-    run("Whole, K = 1, 100× less noise, 15-bit converters", memory=quiet)
-    print_gains("Whole, ideal memory", ideal, reference.solution, reference.baselines)
-    run("Whole, 4-bit fixed point", memory=FixedPointMemory(4))
-
-    solver = Solver(poisson(70), memory=TiledMemory(parallel()))
-    sparse = cost.compare(solver, b[: 70 * 70], **TOLERANCE)
-    print_gains("Sparse Poisson matrix, 70 × 70 grid", solver, sparse.solution, sparse.baselines)
-    return runs
+def without_memory(estimate, quantity):
+    """The paper's way of counting, in which the memory itself is free."""
+    return sum(getattr(estimate.parts[name], quantity) for name in HOST_PARTS)
 
 
-def ten_arrays(runs):
-    counts = (1, 10, 100)
-    print_header(
-        "Model estimates of the time of a solve over its time with a free memory. The paper "
-        "expects ten arrays to come close to 1.",
-        "Run",
-        "Host",
-        *(f"Arrays: {count}" for count in counts),
-    )
-    for name, run in runs.items():
-        for host_name, host in (("CPU", cost.CPU), ("GPU", cost.GPU)):
-            machines = (replace(cost.TEN_ARRAYS, host=host, arrays=count) for count in counts)
-            estimates = (cost.estimate(*run, hardware) for hardware in machines)
-            ratios = (f"{e.time / without_memory(e, 'time'):.2f}" for e in estimates)
-            print_row(name, host_name, *ratios)
+def paper():
+    A, b = gallery.model_covariance(5000), np.random.default_rng(0).uniform(size=5000)
+    title = "The model matrix at n = 5000. The paper gives 6.8×, and 24× with 100× less noise."
+    names = "Against CG, memory free", "Against Jacobi CG", "Gain", "Cheapest rival"
+    print_header(title, "Memory", "Exact products: ours / CG / Jacobi CG", *names)
+    for name, memory in {"Ideal": IdealMemory(), "K = 4": TiledMemory(crossbar(4))}.items():
+        solver = Solver(A, memory=memory)
+        comparison = cost.compare(solver, b, rtol=0, atol=1e-5)
+        (plain, jacobi), solution = comparison.baselines, comparison.solution
+        print_row(
+            name,
+            " / ".join(str(run.digital_matvecs) for run in (solution, plain, jacobi)),
+            f"{plain.energy / without_memory(comparison.estimate, 'energy'):.2g}",
+            f"{jacobi.energy_gain:.2g}",
+            f"{comparison.gain:.2g}",
+            comparison.verdict().rival,
+        )
+    print("\nThe time of that solve on ten arrays, over its time with a free memory:")
+    for name, host in (("CPU", cost.CPU), ("GPU", cost.GPU)):
+        estimate = cost.estimate(solver, solution, replace(cost.TEN_ARRAYS, host=host))
+        ratio = estimate.time / without_memory(estimate, "time")
+        print(f"  {name}: {ratio:.2f}, with the matrix on {estimate.arrays} arrays")
+    one_product()
 
 
 def one_product(size=1000):
-    print_header(
-        f"Model estimates for one product with a random {size} × {size} matrix, without the host. "
-        "The paper gives up to 80× against a 4-bit FPGA.",
-        "Memory",
-        "Relative error",
-        "pJ per entry",
-        "Gain against 4 bits",
-    )
-    rng = np.random.default_rng(0)
-    A, vector = rng.uniform(-1, 1, (size, size)), rng.uniform(-1, 1, size)
-    cheap_reads = replace(cost.TEN_ARRAYS, read_energy=1e-15)
-    designs = [
-        ("4-bit fixed point", FixedPointMemory(4), None),
-        ("Parallel, K = 1", parallel(copies=1), None),
-        ("Parallel, K = 1, 1 fJ per read", parallel(copies=1), cheap_reads),
-        ("Parallel, K = 4", parallel(), None),
-        ("Serial, K = 1", PCMCrossbar(devices_per_element=1, dac_bits=8, rng=0), None),
-    ]
-    energies = []
-    for name, memory, hardware in designs:
+    A, b = gallery.model_covariance(size), np.ones(size)
+
+    def energy(memory, hardware=None):
         solver = Solver(A, memory=memory, scaling="none")
-        error = np.linalg.norm(memory @ vector - A @ vector) / np.linalg.norm(A @ vector)
-        # One refinement is enough to count some products.
-        comparison = cost.compare(solver, vector, hardware, maxiter=1)
-        parts = comparison.estimate.parts
-        energy = sum(parts[part].energy for part in parts if part not in HOST_PARTS)
-        energies.append(energy / comparison.solution.analog_matvecs / A.size)
-        gain = energies[0] / energies[-1]
-        print_row(name, f"{error:.1%}", f"{energies[-1] * 1e12:.3g}", f"{gain:.3g}")
+        solution = solver.solve(b, rtol=1e-3)
+        parts = cost.estimate(solver, solution, hardware).parts
+        on_chip = sum(parts[name].energy for name in parts if name not in HOST_PARTS)
+        return on_chip / solution.analog_matvecs
 
-
-def main():
-    parser = argparse.ArgumentParser(description=__doc__.splitlines()[0])
-    parser.add_argument("part", nargs="?", choices=["verdicts", "paper"], help="by default both")
-    part = parser.parse_args().part
-    if part != "paper":
-        verdicts()
-    if part != "verdicts":
-        b = np.random.default_rng(0).uniform(size=SIZE)
-        ten_arrays(whole_solves(gallery.model_covariance(SIZE), b))
-        one_product()
+    print("\nA product in 4-bit fixed point over one on a crossbar with K = 1 (paper: up to 80×):")
+    for femtojoules in (100, 1):
+        hardware = replace(cost.TEN_ARRAYS, read_energy=femtojoules * 1e-15)
+        gain = energy(FixedPointMemory(4)) / energy(crossbar(1), hardware)
+        print(f"  {gain:.0f}× at {femtojoules} fJ a read")
 
 
 if __name__ == "__main__":
-    main()
+    parts = {"verdicts": verdicts, "projections": projections, "paper": paper}
+    for part in sys.argv[1:] or parts:
+        parts[part]()

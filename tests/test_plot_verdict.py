@@ -53,6 +53,18 @@ def test_a_failure_is_drawn_as_one(draw, ax):
     assert "failed" in ax.get_title()
 
 
+@pytest.mark.parametrize("draw", [plot.payoff, plot.cost_breakdown])
+def test_a_projection_is_labelled_and_fits_a_journals_column(draw, win):
+    figure = Figure((3.5, 4.5), layout="constrained")
+    ax = draw(win.projected(10**5), ax=figure.subplots())
+    figure.draw_without_rendering()
+    assert ax.get_title().startswith("Projected to n = 100,000")
+    for part in (ax.title, ax.get_legend(), ax.xaxis.label):
+        box = part.get_window_extent()
+        assert 0 <= box.x0 < box.x1 <= figure.bbox.width
+    assert ax.get_position().width > 0.45
+
+
 def test_labels_appear_as_typed(win, ax):
     labels = ["$x_$", "_ctrl"]
     for label in labels:
@@ -67,12 +79,12 @@ def test_the_example_saves_its_map_and_outlines_the_wins(tmp_path, monkeypatch, 
     monkeypatch.chdir(tmp_path)
     monkeypatch.setattr(sys, "argv", ["payoff_map.py", "--quick"])
     example = runpy.run_path(str(EXAMPLE), run_name="__main__")
-    assert capsys.readouterr().out.count("Model estimate") == 3
+    assert capsys.readouterr().out.count("Projected") == 1
     assert (tmp_path / "payoff_map.png").read_bytes().startswith(b"\x89PNG")
 
-    gains = np.full((len(example["SOLVES"]), 2), 0.5)
-    gains[0, 1] = 2
-    _, *lines = example["draw"]([10, 20], gains).axes[0].collections
+    gains = np.full((7, 7), 0.5)
+    gains[0, 6] = 2
+    _, *lines = example["draw"](gains).axes[0].collections
     edges = [segment.tolist() for line in lines for segment in line.get_segments()]
-    assert edges == [[[1, 1], [2, 1]], [[1, 0], [1, 1]]]
+    assert edges == [[[6, 1], [7, 1]], [[6, 0], [6, 1]]]
     plt.close("all")

@@ -23,7 +23,7 @@ class Account(NamedTuple):
     once: float
     each: float  # right-hand side
 
-    def total(self, solves: float) -> float:
+    def total(self, solves: Any) -> Any:
         return self.once + solves * self.each
 
 

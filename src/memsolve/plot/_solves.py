@@ -12,7 +12,7 @@ from memsolve._labels import add_to_legend
 from memsolve.cost import Comparison, Estimate
 from memsolve.cost.internal import ledger_of, with_unit
 from memsolve.plot._axes import axes_or_new
-from memsolve.plot._verdict import UNITS, announce
+from memsolve.plot._verdict import UNITS, announce, legend_below
 from memsolve.solvers import Solution
 
 if TYPE_CHECKING:
@@ -124,25 +124,25 @@ def cost_breakdown(
             places = max(ticks, default=0) + 1.5 + np.arange(len(bars))
             drawn = ax.barh(places, list(bars.values()), color=f"C{index}", label=group, log=True)
             labels = [with_unit(value, unit) for value in bars.values()]
-            ax.bar_label(drawn, labels, padding=3, fontsize="small", bbox=_BACKING)
+            ax.bar_label(drawn, labels, padding=3, fontsize="x-small", bbox=_BACKING)
             ticks.update(zip(places, bars, strict=True))
             lengths += bars.values()
     if isinstance(result, Comparison):
         lengths += _mark_totals(ax, result, quantity)
     if lengths:
         low, high = min(lengths) / 3, max(lengths)
-        ax.set_xlim(low, high * (high / low) ** 0.18)  # room for the labels
-        ax.legend(loc="lower right", bbox_to_anchor=(1, 1), ncols=2, fontsize=8, frameon=False)
-    ax.set_yticks(list(ticks), list(ticks.values()))
+        ax.set_xlim(low, high * (high / low) ** 0.35)  # room for the labels
+        legend_below(ax)
+    ax.set_yticks(list(ticks), list(ticks.values()), fontsize="x-small")
     ax.yaxis.set_inverted(True)
-    ax.set_xlabel(f"{quantity} ({unit}), model estimate")
+    ax.set_xlabel(f"{quantity} ({unit}), model estimate", fontsize="small")
     return ax
 
 
 def _mark_totals(ax: Axes, result: Comparison, quantity: Literal["energy", "time"]) -> list[float]:
     """Draw the two costs whose ratio is the gain, and return them."""
     verdict, ledger = result.verdict(quantity), ledger_of(result, quantity)
-    announce(ax, verdict, pad=48)
+    announce(ax, verdict)
     accounts = [("mixed precision", ledger.ours, "-")]
     if verdict.rival:
         accounts.append((verdict.rival, ledger.theirs[verdict.rival], "--"))
