@@ -14,7 +14,7 @@ from memsolve.cost._hardware import Hardware
 from memsolve.cost._host import CPU, Host
 from memsolve.cost._json import plain
 from memsolve.cost._report import Estimate
-from memsolve.cost._rivals.all import RivalCounts, count_rivals
+from memsolve.cost._rivals.kinds import RivalCounts, count_rivals
 from memsolve.cost._solvers import RTOL, LeastSquares, Request, Solver, SolverView, join_solutions
 from memsolve.solvers import Solution
 

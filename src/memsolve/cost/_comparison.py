@@ -12,7 +12,7 @@ from memsolve.cost._counts import SolveCounts
 from memsolve.cost._hardware import Hardware
 from memsolve.cost._json import plain
 from memsolve.cost._report import Estimate, as_note, footprint, table
-from memsolve.cost._rivals.all import LARGEST_SIZE, RivalCounts
+from memsolve.cost._rivals.kinds import LARGEST_SIZE, RivalCounts
 from memsolve.cost._verdict import (
     Account,
     Ledger,

@@ -3,7 +3,8 @@
 from collections.abc import Iterator, Mapping
 from dataclasses import dataclass
 
-from memsolve.cost._chip import Chip, chip_prices
+from memsolve.cost._chip import Chip
+from memsolve.cost._chip_prices import chip_prices
 from memsolve.cost._hardware import Hardware
 from memsolve.cost._loads import Load, price
 from memsolve.cost._report import Cost, Estimate, Parts, with_unit

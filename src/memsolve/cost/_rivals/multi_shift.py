@@ -102,7 +102,8 @@ def _small_solution(columns: list[Array], shift: complex, is_hermitian: bool) ->
     for index, column in enumerate(columns):
         band[-len(column) :, index] = column
     band[-2] += shift
+    first = np.eye(1, size, dtype=band.dtype)[0]
     try:
-        return scipy.linalg.solve_banded((1, above), band, np.eye(1, size)[0], check_finite=False)
+        return scipy.linalg.solve_banded((1, above), band, first, check_finite=False)
     except np.linalg.LinAlgError:
         return np.zeros(size)
