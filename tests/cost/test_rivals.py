@@ -153,6 +153,15 @@ def test_rounded_factors_take_any_units():
     assert {"float32 Cholesky", "float16 Cholesky"} <= set(solved(comparison))
 
 
+@pytest.mark.parametrize("phase", [1, 1j])
+def test_low_rank_cg_may_have_float32_products_as_we_may(phase):
+    rivals = solved(compare(gallery.boundary_integral(200), ARITHMETIC, b=phase * np.arange(200)))
+    *_, double, single = (rival for name, rival in rivals.items() if name.startswith("low-rank"))
+    assert single.name == f"{double.name}, float32"
+    assert single.digital_matvecs == 2 * (1 if phase == 1 else 2)
+    assert 0.5 * double.energy < single.energy < 0.9 * double.energy
+
+
 def test_one_huge_entry_does_not_hide_that_a_matrix_is_not_symmetric():
     A = np.eye(N) + (1.2 * np.tril(G, -1) + 0.1 * np.triu(G, 1)) / N**0.5
     A[0, 0] = 1e14

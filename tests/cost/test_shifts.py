@@ -80,6 +80,10 @@ def test_scalar_shifts_share_a_krylov_space_or_a_reduction(matrix, names, operat
     assert reduced.setup_energy == pytest.approx(operations * N**3 * 1e-12)
 
 
+def test_a_krylov_space_may_end_after_one_step():
+    assert solved(compare(np.eye(3), np.ones(3), [1j, 2]))["multi-shift CG"].digital_matvecs == 1
+
+
 def test_an_old_factorisation_serves_until_the_shift_has_moved_far():
     near = solved(compare(A, B, 1 + VECTORS * 1e-5, ARITHMETIC))["old factorisation"]
     assert near.setup_energy == pytest.approx(N**3 / 6 / 2 * 1e-12)

@@ -23,6 +23,7 @@ from memsolve.cost._rivals.refinement import MOST_REFINEMENTS, accelerated_refin
 
 _RESTART = 200  # SciPy's 20 stalls on many matrices, which would flatter the memory
 _CHECKED_AT_ONCE = 32  # iterates of CG, which then share one pass over A
+_SINGLE_REACH = 1e-6  # the reduction at which a cycle on float32 products ends
 _STALLED = "stopped, as it could no longer converge"
 
 
@@ -41,6 +42,7 @@ class Column:
     is_baseline: bool
     residuals: list[float] = field(default_factory=lambda: [1.0])
     products: int = 0
+    single_products: int = 0  # with a float32 copy
     applications: int = 0  # of an `Inverse`
     operations: int = 0  # on whole vectors
     basis_operations: int = 0  # those of them that read a stored basis
@@ -83,6 +85,28 @@ class Column:
                 A, self.b, x, rtol=0, atol=self.tolerance, maxiter=limit, M=M, callback=record
             )
             check()
+
+    def run_single_cg(self, multiply: Callable[[Array], Array]) -> None:
+        """Refine around CG on the float32 copy that `multiply` applies."""
+
+        def counted(vector: Array) -> Array:
+            self.single_products += 1
+            self.operations += 6
+            return multiply(vector)
+
+        A, M = self._operator(counted), self._operator(self._precondition)
+        x, residual, before = np.zeros_like(self.b), self.b, np.inf
+        while not self.converged and self.residuals[-1] < before / 2:
+            before, steps = self.residuals[-1], max(1, self.iterations_left - self.single_products)
+            x = (
+                x
+                + cg(A, residual, rtol=_SINGLE_REACH, atol=self.tolerance / 2, maxiter=steps, M=M)[
+                    0
+                ]
+            )
+            residual = self.b - self._multiply(x)
+            self.operations += 3
+            self._record(float(np.linalg.norm(residual)))
 
     def run_gmres(self) -> None:
         steps_in_cycle, restarts, start = 0, 0, self.products
@@ -254,6 +278,7 @@ def _loads(
     basis = b.shape[1] * sum(column.basis_vectors for column in columns)
     loads = (
         problem.products([column.products for column in columns]),
+        problem.products([column.single_products for column in columns], bits=32),
         vector_work(_vector_operations(problem, columns) - on_basis, b.dtype, b.size),
         vector_work(on_basis, b.dtype, b.size, basis),
     )

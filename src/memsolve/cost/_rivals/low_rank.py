@@ -11,6 +11,7 @@ from memsolve._checks import Array
 from memsolve.cost._loads import Load, real_operations
 from memsolve.cost._rivals.iterate import Column, run_method
 from memsolve.cost._rivals.problem import Inverse, Problem, Run, UnavailableError
+from memsolve.cost._rivals.rounded_factors import scaled_single
 from memsolve.cost._rivals.task import Task
 
 _MOST_RANK, _LEAST_RANK = 600, 16
@@ -20,6 +21,8 @@ _NOISE_BLOCK = 128
 _SHORT_COLUMN = 4
 #: It also ends once the whole remainder is this share of the noise, and CG needs two steps.
 _NEGLIGIBLE = 1e-5
+#: So few steps cannot repay a float32 copy, with its restart and its checks in float64.
+_FEW_STEPS = 8
 
 
 class LowRank(NamedTuple):
@@ -51,6 +54,11 @@ def low_rank_cg(task: Task) -> Iterator[Run]:
             yield from task.run(partial(_run, found=found, rank=rank))
         else:
             yield runs[rank]
+    steps = len(runs[rank].residuals) - 1
+    if runs[rank].converged and steps > _FEW_STEPS:
+        inverse_lengths = 1 / _lengths(task.view.compact)
+        single = scaled_single(task.view.compact, inverse_lengths, inverse_lengths)
+        yield from task.run(partial(_run_in_single, found=found, rank=rank, single=single))
 
 
 def _pivot(A: Array, sign: float) -> LowRank:
@@ -81,7 +89,33 @@ def _pivot(A: Array, sign: float) -> LowRank:
 
 
 def _run(problem: Problem, found: LowRank, rank: int) -> Iterator[Run]:
-    """Invert the factor's product plus a diagonal, by Woodbury's identity."""
+    inverse, setup = _inverse(problem, found, rank)
+    run = run_method(problem, f"low-rank CG, rank {rank}", Column.run_cg, inverse)
+    yield run._replace(setup=setup)
+
+
+def _run_in_single(problem: Problem, found: LowRank, rank: int, single: Array) -> Iterator[Run]:
+    """The same with float32 products, as our own solver may have. `single` has a unit diagonal."""
+    inverse, setup = _inverse(problem, found, rank)
+    layout, lengths = problem.view.layout, _lengths(problem.view.compact)
+
+    def multiply(vector: Array) -> Array:
+        size = np.abs(scaled := lengths * vector).max()
+        product = single @ (scaled / size).astype(f"{vector.dtype.kind}{vector.itemsize // 2}")
+        return size * lengths * product + problem.view.shift * vector
+
+    method = partial(Column.run_single_cg, multiply=multiply)
+    run = run_method(problem, f"low-rank CG, rank {rank}, float32", method, inverse)
+    yield run._replace(setup=(*setup, layout.product(), layout.writing(32)))
+
+
+def _lengths(A: Array) -> Array:
+    lengths = np.sqrt(np.abs(A.diagonal()))
+    return np.where(lengths > 0, lengths, 1)
+
+
+def _inverse(problem: Problem, found: LowRank, rank: int) -> tuple[Inverse, tuple[Load, ...]]:
+    """Invert the factor's product plus a diagonal, by Woodbury's identity, and count the factor."""
     if not problem.may_be_definite:
         raise UnavailableError("A is not definite")
     factor, sign, dtype = found.factor[:rank], found.sign, found.factor.dtype
@@ -102,5 +136,4 @@ def _run(problem: Problem, found: LowRank, rank: int) -> Iterator[Run]:
     noise = small._replace(operations=real_operations(2 * found.block**3 / 3, dtype))
     application = Load(real_operations(2 * factor.size, dtype), 2 * held, held, growth=(1, 1, 1))
     inverse = Inverse("low rank", solve, (gram, small), application, is_definite=True)
-    run = run_method(problem, f"low-rank CG, rank {rank}", Column.run_cg, inverse)
-    yield run._replace(setup=(noise, gram._replace(traffic=2 * held)))
+    return inverse, (noise, gram._replace(traffic=2 * held))

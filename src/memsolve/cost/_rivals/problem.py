@@ -129,9 +129,9 @@ class Problem:
     def multiply(self, vectors: Array) -> Array:
         return self.view.multiply(vectors)
 
-    def products(self, counts: list[int]) -> Load:
+    def products(self, counts: list[int], bits: int = 64) -> Load:
         """The load of each column's products. The columns go in step, and share each pass."""
-        product = self.view.layout.product()
+        product = self.view.layout.product(bits)
         return product.shared(self.halves * sum(counts), max(counts, default=0))
 
     @property
