@@ -106,7 +106,7 @@ def independent_count(A, b, noise, size):
         found.append(size / 6 * 50e-12 * bits / 64 + (64 + bits) / 2 * 18.5e-12 + count * each)
     if noise:
         full, pivots, rank, _ = scipy.linalg.lapack.dpstrf(A - noise * np.eye(n), lower=1)
-        for k in (min(k, rank) for k in (50, 100, 150)):
+        for k in (min(k, rank) for k in (50, 100, 200, 300)):
             L = np.tril(full)[np.argsort(pivots), :k]
             inverse = np.linalg.inv(L @ L.T + noise * np.eye(n))
             each = product(64) + 2 * k / size * (50e-12 + 64 * 18.5e-12)
