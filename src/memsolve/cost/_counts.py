@@ -31,7 +31,7 @@ class SolveCounts:
             on_host = {name: load.cost(host) for name, load in prices.host_setup().items()}
             parts |= {prefix + name: cost for name, cost in prices.solving().items()}
             once |= {prefix + name: cost for name, cost in (prices.programming() | on_host).items()}
-            notes += prices.notes()
+            notes += [f"Outer memory: {note}" if prefix else note for note in prices.notes()]
             arrays += prices.arrays
         parts |= {name: price(loads, host, scale) for name, loads in self.solving.items()}
         once |= {name: price(loads, host, scale) for name, loads in self.setup.items()}

@@ -69,7 +69,7 @@ def _pivot(A: Array, sign: float) -> LowRank:
     noise = max(0.0, scipy.linalg.eigvalsh(sign * A[np.ix_(chosen, chosen)])[0])
     left = sign * A.diagonal().real - noise
     floor = max(_NEGLIGIBLE * noise / size, 1e-14 * left.max())
-    factor = np.zeros((min(_MOST_RANK, size // 3), size), A.dtype)
+    factor = np.zeros((min(_MOST_RANK, size // 2), size), A.dtype)
     lengths: list[float] = []
     for rank, row in enumerate(factor):
         pivot = int(left.argmax())
