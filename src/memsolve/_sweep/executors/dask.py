@@ -17,6 +17,7 @@ from contextlib import suppress
 from functools import partial
 from typing import Any
 
+from memsolve._sweep.executors import allocator
 from memsolve._sweep.executors.backend import (
     Backend,
     Batch,
@@ -99,7 +100,7 @@ class DaskBackend(Backend):
     def close(self) -> None:
         async def clean_up() -> None:
             await self._client.set_metadata([_METADATA_KEY, self._name], {})
-            await self._client.run(forget_study, self._name, on_error="ignore")
+            await self._client.run(_forget, self._name, on_error="ignore")
 
         super().close()
         with suppress(Exception):  # a dying worker or a closed client must not cost the results
@@ -136,7 +137,13 @@ def _fetch(name: str) -> Study:
     chunks = _ask_scheduler("get_metadata", keys=[_METADATA_KEY, name, "study"], default=None)
     if chunks is None:
         raise CancelledError("the sweep of this run has ended")
+    allocator.keep_freed_memory(name)
     return pickle.loads(b"".join(chunks))
+
+
+def _forget(name: str) -> None:
+    forget_study(name)
+    allocator.return_freed_memory(name)
 
 
 def _ask_scheduler(method: str, **arguments: Any) -> Any:
