@@ -316,3 +316,9 @@ def test_a_damaged_file_is_refused(tmp_path, damage):
     np.savez(path, **members | {"header": np.frombuffer(json.dumps(header).encode(), np.uint8)})
     with pytest.raises(ValueError, match="damaged"):
         BitSlicedMemory.load(path)
+
+
+def test_the_budget_blames_no_converter_for_digits_that_it_only_tips():
+    memory = BitSlicedMemory(Tile(JoshiDevice(), rng=0), bits=8, input_bits=16)
+    budget = error_budget(memory, np.rint(40 * gaussian(32, 32)), rng=0)
+    assert budget["converters"] < 1e-4 < budget["all"]

@@ -137,11 +137,11 @@ def error_budget(
         return ErrorBudget({}, _norm(error_of(template)))
     # Each effect is measured on top of the floor, since that sets the conductances it acts on.
     whole, floored = error_with(*EFFECTS), error_with("floor")
-    parts = {
-        "floor": floored - error_with(),
-        # Other errors dither a converter: without them, all K devices would round alike.
-        "converters": whole - error_with(*set(EFFECTS) - {"converters"}),
-    }
+    parts = {"floor": floored - error_with()}
+    # Other errors dither a converter: without them, all K devices would round alike. But in bit
+    # slices it would then take the blame for every marginal digit that it happened to tip.
+    if template.describe().product_bits is None:
+        parts["converters"] = whole - error_with(*set(EFFECTS) - {"converters"})
     for effect in set(EFFECTS) - parts.keys():
         parts[effect] = error_with("floor", effect) - floored
     # A converter that clips a shorted device cancels most of its error, and is not to blame.
