@@ -43,7 +43,8 @@ def test_notebook_runs_cleanly_and_is_stored_with_its_outputs(path, tmp_path, ke
     assert stored.metadata.kernelspec.name == "python3"
     fresh = execute(nbformat.read(path, as_version=4), tmp_path, kernel)
     assert complaints(fresh) == complaints(stored) == []
-    assert "image/png" in fresh.cells[-1].outputs[-1].get("data", {})
+    *_, last = (cell for cell in fresh.cells if cell.cell_type == "code")
+    assert "image/png" in last.outputs[-1].get("data", {})
     for old, new in zip(map(results, stored.cells), map(results, fresh.cells), strict=True):
         assert agree(old[0], new[0]), f"It shows\n{old[0]}\nbut prints\n{new[0]}"
         assert old[1] == new[1]
