@@ -14,12 +14,15 @@ from numpy.testing import assert_allclose, assert_array_equal
 from memsolve import Solver, cost, gallery, solve
 from memsolve.cluster import DaskMemory
 from memsolve.crossbar import (
+    BitSlicedMemory,
     ComputationalMemory,
+    DatasheetDevice,
     Device,
     FixedPointMemory,
     IdealMemory,
     PCMCrossbar,
     SlicedMemory,
+    Tile,
     TiledMemory,
     error_budget,
 )
@@ -193,3 +196,16 @@ def test_the_test_cluster_listens_on_loopback_only(client):
     processes = [psutil.Process(), *map(psutil.Process, client.run(os.getpid).values())]
     sockets = [socket for process in processes for socket in process.net_connections()]
     assert {socket.laddr.ip for socket in sockets if socket.status == "LISTEN"} == {"127.0.0.1"}
+
+
+@pytest.mark.parametrize("is_inside", [False, True])
+def test_bit_slices_stay_exact_on_workers_and_as_workers(client, is_inside):
+    A, x = np.arange(24).reshape(6, 4) * 7 % 13 - 6, np.array([90, -33, 5, 71])
+    tile = Tile(DatasheetDevice(programming_error=0.5, levels=6), rng=0)
+    if is_inside:
+        memory = BitSlicedMemory(DaskMemory(tile, client, block_rows=3), cell_bits=2)
+    else:
+        memory = DaskMemory(BitSlicedMemory(tile, cell_bits=2), client, block_rows=3)
+    np.testing.assert_array_equal(memory.program(A) @ x, A @ x)
+    np.testing.assert_array_equal(memory.T @ (A @ x), A.T @ A @ x)
+    assert memory.counters.shift_additions > memory.counters.marginal_digits == 0

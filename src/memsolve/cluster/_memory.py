@@ -57,7 +57,8 @@ class DaskMemory(ComputationalMemory):
     >>> from memsolve import gallery, solve
     >>> from memsolve.crossbar import PCMCrossbar
     >>> no_dashboard = {"dashboard": False, "dashboard_address": "127.0.0.1:0"}
-    >>> cluster = LocalCluster(n_workers=2, host="127.0.0.1", scheduler_kwargs=no_dashboard)
+    >>> threads = {"processes": False, "protocol": "tcp://", "host": "127.0.0.1"}  # quick to start
+    >>> cluster = LocalCluster(n_workers=2, scheduler_kwargs=no_dashboard, **threads)
     >>> with cluster, Client(cluster) as client:
     ...     memory = DaskMemory(PCMCrossbar(rng=0), client, block_rows=50)
     ...     solve(gallery.model_covariance(100), np.ones(100), memory=memory).converged
