@@ -1,7 +1,9 @@
 """A mixed-precision solve beside digital ones, at one tolerance and on one host."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, fields, replace
+from functools import reduce
+from operator import add
 from typing import Any
 
 import numpy as np
@@ -15,7 +17,7 @@ from memsolve.cost._host import CPU, Host
 from memsolve.cost._json import plain
 from memsolve.cost._report import Estimate
 from memsolve.cost._rivals.kinds import RivalCounts, count_rivals
-from memsolve.cost._solvers import RTOL, LeastSquares, Request, Solver, SolverView, join_solutions
+from memsolve.cost._solvers import RTOL, LeastSquares, Request, Solver, SolverView
 from memsolve.solvers import Solution
 
 
@@ -89,7 +91,7 @@ def compare(
     settings = plain(view.settings() | call | {"operator_entries": operator_entries})
 
     solutions = [each.run(request) for each, request in systems]
-    solution = solutions[0] if shifts is None else join_solutions(solutions)
+    solution = solutions[0] if shifts is None else _joined(solutions)
     counts = Counts(
         view.count(solution),
         count_rivals(view, systems, hardware.host, is_sequence=shifts is not None),
@@ -128,6 +130,40 @@ def _sequence(view: SolverView, shifts: Any, b: Any, x0: Any) -> list[tuple[Solv
 
     guesses = [None] * len(views) if x0 is None else columns("x0", x0)
     return list(zip(views, columns("b", b), guesses, strict=True))
+
+
+def _joined(solutions: Sequence[Solution]) -> Solution:
+    """Return the solves of a sequence as one, with a column for each."""
+    first, works = solutions[0], [solution.work for solution in solutions]
+    counts = ("memory", "outer_memory", "vector_operations", "basis_operations")
+    names = [f.name for f in fields(first.work) if f.name in counts or f.name.endswith("_passes")]
+    work = replace(
+        first.work,
+        **{name: reduce(add, (getattr(each, name) for each in works)) for name in names},
+        basis_entries=max(each.basis_entries for each in works),
+        is_vector_work_complete=all(each.is_vector_work_complete for each in works),
+    )
+    length = max(len(solution.residuals) for solution in solutions)
+    errors = [each.product_error for each in solutions if not np.isnan(each.product_error)]
+    return replace(
+        first,
+        x=np.column_stack([each.x for each in solutions]),
+        statuses=tuple(each.status for each in solutions),
+        residual_norm=max(each.residual_norm for each in solutions),
+        residuals=np.column_stack(
+            [
+                np.pad(each.residuals, (0, length - len(each.residuals)), "edge")
+                for each in solutions
+            ]
+        ),
+        refinements=max(each.refinements for each in solutions),
+        digital_matvecs=sum(each.digital_matvecs for each in solutions),
+        analog_matvecs=sum(each.analog_matvecs for each in solutions),
+        outer_matvecs=sum(each.outer_matvecs for each in solutions),
+        fallback=any(each.fallback for each in solutions),
+        work=work,
+        product_error=float(np.median(errors)) if errors else np.nan,
+    )
 
 
 @dataclass(frozen=True, eq=False)

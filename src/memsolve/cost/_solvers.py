@@ -1,9 +1,8 @@
 """All that the cost model knows of our solvers. No other file here reaches into them."""
 
-from collections.abc import Callable, Iterator, Sequence
-from dataclasses import dataclass, fields, replace
-from functools import cached_property, partial, reduce
-from operator import add
+from collections.abc import Callable, Iterator
+from dataclasses import dataclass, replace
+from functools import cached_property, partial
 from typing import Any, TypeAlias
 
 import numpy as np
@@ -22,7 +21,7 @@ from memsolve.crossbar import ComputationalMemory, Description, HostMemory, Idea
 from memsolve.solvers import CG, GMRES, Solution
 from memsolve.solvers.internal import RTOL, LeastSquares, Request, Setup, Solver, state_of
 
-__all__ = ["RTOL", "LeastSquares", "Request", "Solver", "SolverView", "join_solutions"]
+__all__ = ["RTOL", "LeastSquares", "Request", "Solver", "SolverView"]
 
 Loads: TypeAlias = dict[str, tuple[Load, ...]]
 _STEP_OPERATIONS = 7  # on vectors, which come with any product at the least
@@ -352,37 +351,3 @@ def _outline(matrix: Any) -> dict[str, Any]:
         "shape": matrix.shape,
         "dtype": str(getattr(matrix, "dtype", "")),
     }
-
-
-def join_solutions(solutions: Sequence[Solution]) -> Solution:
-    """Return the solves of a sequence as one, with a column for each."""
-    first, works = solutions[0], [solution.work for solution in solutions]
-    counts = ("memory", "outer_memory", "vector_operations", "basis_operations")
-    names = [f.name for f in fields(first.work) if f.name in counts or f.name.endswith("_passes")]
-    work = replace(
-        first.work,
-        **{name: reduce(add, (getattr(each, name) for each in works)) for name in names},
-        basis_entries=max(each.basis_entries for each in works),
-        is_vector_work_complete=all(each.is_vector_work_complete for each in works),
-    )
-    length = max(len(solution.residuals) for solution in solutions)
-    errors = [each.product_error for each in solutions if not np.isnan(each.product_error)]
-    return replace(
-        first,
-        x=np.column_stack([each.x for each in solutions]),
-        statuses=tuple(each.status for each in solutions),
-        residual_norm=max(each.residual_norm for each in solutions),
-        residuals=np.column_stack(
-            [
-                np.pad(each.residuals, (0, length - len(each.residuals)), "edge")
-                for each in solutions
-            ]
-        ),
-        refinements=max(each.refinements for each in solutions),
-        digital_matvecs=sum(each.digital_matvecs for each in solutions),
-        analog_matvecs=sum(each.analog_matvecs for each in solutions),
-        outer_matvecs=sum(each.outer_matvecs for each in solutions),
-        fallback=any(each.fallback for each in solutions),
-        work=work,
-        product_error=float(np.median(errors)) if errors else np.nan,
-    )
