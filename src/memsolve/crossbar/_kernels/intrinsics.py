@@ -86,6 +86,21 @@ def pointer_to(typing_context: Any, address: Any) -> Any:
 
 
 @intrinsic
+def prefetch(typing_context: Any, address: Any) -> Any:
+    """Ask for the cache line at an integer address, without waiting. No address can fault."""
+
+    def generate(context: Any, builder: Any, signature: Any, args: Any) -> None:
+        kind = ir.FunctionType(ir.VoidType(), [cgutils.voidptr_t] + [cgutils.int32_t] * 3)
+        function = builder.module.declare_intrinsic("llvm.prefetch", [cgutils.voidptr_t], kind)
+        to_read_data_into_l2 = map(cgutils.int32_t, (0, 2, 1))
+        builder.call(
+            function, [builder.inttoptr(args[0], cgutils.voidptr_t), *to_read_data_into_l2]
+        )
+
+    return types.none(types.int64), generate
+
+
+@intrinsic
 def fetch_add(typing_context: Any, counters: Any, index: Any, amount: Any) -> Any:
     """Add to ``counters[index]`` atomically, and return what it held before."""
 

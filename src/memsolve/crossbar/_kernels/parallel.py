@@ -15,10 +15,13 @@ from memsolve.crossbar._kernels.cells import TRAIT_UNIT, Cells, ReadModel, drift
 from memsolve.crossbar._kernels.chunks import Queue, first_chunk, next_chunk
 from memsolve.crossbar._kernels.compiler import inline, kernel
 from memsolve.crossbar._kernels.fastmath import normal_pair, stream_key
-from memsolve.crossbar._kernels.intrinsics import bits_of_float, float_from_bits
+from memsolve.crossbar._kernels.intrinsics import bits_of_float, float_from_bits, prefetch
 
 #: Rows that dense kernels sum at once. Dense moments are padded to a multiple.
 TILE_ROWS = 6
+#: The addresses of the means and the variances that will be read next, or zeros.
+Ahead = tuple[int, int]
+NOTHING_AHEAD = 0, 0
 _Pair = tuple[float32, float32]
 
 
@@ -111,18 +114,38 @@ def sum_dense(
     while chunk >= 0:
         first, end = chunk_rows[chunk], chunk_rows[chunk + 1]
         for vector in range(len(inputs)):
-            sum_rows(first, end, means, variances, inputs[vector], powers[vector], sums[vector])
+            signal, power = inputs[vector], powers[vector]
+            sum_rows(first, end, means, variances, signal, power, sums[vector], NOTHING_AHEAD)
         chunk = next_chunk(queue, chunk)
 
 
 @inline
+def load_ahead(ahead: Ahead, step: int, columns: int) -> None:
+    """Start to load as many later moments as a step sums, so that loading and summing overlap."""
+    if ahead[0]:
+        count = TILE_ROWS * columns
+        for entry in range(step * count, (step + 1) * count, 32):  # cache lines have 64 bytes
+            prefetch(ahead[0] + 4 * entry)
+            prefetch(ahead[0] + 4 * entry + 64)
+            prefetch(ahead[1] + 2 * entry)
+
+
+@inline
 def sum_rows(
-    first: int, end: int, means: Array, variances: Array, signal: Array, power: Array, sums: Array
+    first: int,
+    end: int,
+    means: Array,
+    variances: Array,
+    signal: Array,
+    power: Array,
+    sums: Array,
+    ahead: Ahead,
 ) -> None:
     # Six rows far apart at once: one stream alone cannot keep the memory busy.
     gap = (end - first) // TILE_ROWS
     for row in range(first, first + gap):
         r = (row, row + gap, row + 2 * gap, row + 3 * gap, row + 4 * gap, row + 5 * gap)
+        load_ahead(ahead, row, len(signal))
         a = b = c = d = e = f = (float32(0), float32(0))
         for i in range(len(signal)):
             drive = signal[i], power[i]

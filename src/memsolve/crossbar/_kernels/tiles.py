@@ -23,8 +23,15 @@ from memsolve.crossbar._kernels.converters import (
     largest_input,
 )
 from memsolve.crossbar._kernels.fastmath import normal_pair, random_bits, stream_key
-from memsolve.crossbar._kernels.intrinsics import LANES, pointer_to
-from memsolve.crossbar._kernels.parallel import TILE_ROWS, ReadNoise, disturb, sum_rows
+from memsolve.crossbar._kernels.intrinsics import LANES, pointer_to, prefetch
+from memsolve.crossbar._kernels.parallel import (
+    NOTHING_AHEAD,
+    TILE_ROWS,
+    Ahead,
+    ReadNoise,
+    disturb,
+    sum_rows,
+)
 from memsolve.crossbar._kernels.transposed import spread_rows
 
 READ_CYCLE = 1e-6  # s
@@ -45,6 +52,9 @@ JOB = np.dtype(
 )
 
 _VECTORS_AT_ONCE = 64
+#: In crosspoints. The read of such a tile ends before the processor sees a stream to load ahead.
+_SMALL_TILE = 128 * 128
+_REGISTER_BYTES = REGISTERS.itemsize
 # Later noise must not depend on the converters, for an error budget subtracts twins with and
 # without them. So repeats take none of the stream, but draw from seeds of their own.
 _REPEAT_OFFSET, _LARGEST_SEED = 0x4F1BBCDCBFA53E0B, 2**63 - 1
@@ -84,8 +94,29 @@ def read_tiles(
             lines = (tile.rows, tile.columns) if transposed else (tile.columns, tile.rows)
             if lines != shape:
                 shape, scratch = lines, _new_scratch(*lines, min(len(vectors), _VECTORS_AT_ONCE))
-            _read_tile(tile, job, vectors, transposed, has_gains, pending, scratch, outputs)
+            ahead = _look_ahead(jobs, index)
+            _read_tile(tile, job, vectors, transposed, has_gains, pending, scratch, outputs, ahead)
         run = next_chunk(queue, run)
+
+
+@inline
+def _look_ahead(jobs: Array, index: int) -> Ahead:
+    """Start to load the next tile's gains, and say where its moments are, if it is small."""
+    if index + 2 >= len(jobs):
+        return NOTHING_AHEAD
+    tile = _registers(jobs[index + 1].tile)
+    if tile.rows * tile.columns > _SMALL_TILE:
+        return NOTHING_AHEAD
+    _load(jobs[index + 2].tile, _REGISTER_BYTES)
+    _load(tile.column_gains, 8 * tile.columns)
+    _load(tile.row_gains, 8 * tile.rows)
+    return tile.means, tile.variances
+
+
+@inline
+def _load(address: int, size: int) -> None:
+    for offset in range(0, size, 64):
+        prefetch(address + offset)
 
 
 @spliced
@@ -98,6 +129,7 @@ def _read_tile(
     pending: Array,
     scratch: _Scratch,
     outputs: Array,
+    ahead: Ahead,
 ) -> None:
     """Multiply with each vector, and repeat at half the input those that clip."""
     before = carray(pointer_to(tile.column_gains), tile.columns, float64)
@@ -124,7 +156,7 @@ def _read_tile(
                     inputs[i] = given[i] * before[i] if has_gains else given[i]
                 scratch.scales[place] = peak = largest_input(inputs)
                 fill_inputs(inputs, peak, levels, scratch.drives[0])
-                _sum_currents(tile, transposed, place, size, scratch)
+                _sum_currents(tile, transposed, place, size, scratch, ahead)
             for place in range(size):
                 currents, vector = scratch.sums[place, 0, : len(after)], pending[first + place]
                 disturb(currents, scratch.sums[place, 1], noise, first + place, 0)
@@ -150,7 +182,9 @@ def _read_tile(
 
 
 @spliced
-def _sum_currents(tile: Any, transposed: bool, place: int, size: int, scratch: _Scratch) -> None:
+def _sum_currents(
+    tile: Any, transposed: bool, place: int, size: int, scratch: _Scratch, ahead: Ahead
+) -> None:
     """Sum for the vector in `drives`, or pack it and sum for all `size` once the last is in."""
     shape = (_padded(tile.rows), tile.columns)
     means = carray(pointer_to(tile.means), shape, float32)
@@ -167,9 +201,9 @@ def _sum_currents(tile: Any, transposed: bool, place: int, size: int, scratch: _
             sum_panels(0, sums.shape[2], means, variances, drives, transposed, spare, sums[:size])
     elif transposed:
         out = sums[place, 0, : tile.columns], sums[place, 1, : tile.columns]
-        spread_rows(0, len(means), means, variances, signal, power, out[0], out[1])
+        spread_rows(0, len(means), means, variances, signal, power, out[0], out[1], ahead)
     else:
-        sum_rows(0, len(means), means, variances, signal[: tile.columns], power, sums[place])
+        sum_rows(0, len(means), means, variances, signal[: tile.columns], power, sums[place], ahead)
 
 
 @inline

@@ -11,7 +11,14 @@ from memsolve._checks import Array
 from memsolve.crossbar._kernels.cells import ReadModel
 from memsolve.crossbar._kernels.chunks import Queue, first_chunk, next_chunk
 from memsolve.crossbar._kernels.compiler import inline, kernel, ordered_kernel
-from memsolve.crossbar._kernels.parallel import TILE_ROWS, drive_power, widen
+from memsolve.crossbar._kernels.parallel import (
+    NOTHING_AHEAD,
+    TILE_ROWS,
+    Ahead,
+    drive_power,
+    load_ahead,
+    widen,
+)
 
 
 @inline
@@ -35,7 +42,7 @@ def spread_dense(
         first, end = block_rows[block], block_rows[block + 1]
         for vector in range(len(inputs)):
             signal, power, out = inputs[vector], powers[vector], partial[vector, block]
-            spread_rows(first, end, means, variances, signal, power, out[0], out[1])
+            spread_rows(first, end, means, variances, signal, power, out[0], out[1], NOTHING_AHEAD)
         block = next_chunk(queue, block)
 
 
@@ -49,12 +56,14 @@ def spread_rows(
     power: Array,
     mean_out: Array,
     noise_out: Array,
+    ahead: Ahead,
 ) -> None:
     for i in range(len(mean_out)):
         mean_out[i] = noise_out[i] = 0
     gap = (end - first) // TILE_ROWS
     for row in range(first, first + gap):
         r = (row, row + gap, row + 2 * gap, row + 3 * gap, row + 4 * gap, row + 5 * gap)
+        load_ahead(ahead, row, len(mean_out))
         x, p = _drives(signal, r), _drives(power, r)
         for i in range(len(mean_out)):
             total = mean_out[i]
