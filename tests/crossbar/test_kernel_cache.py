@@ -1,8 +1,10 @@
 """A cache of compiled kernels may be damaged, moved to another processor, or not wanted."""
 
 import os
+import pkgutil
 import subprocess
 import sys
+from importlib import import_module
 
 import pytest
 
@@ -41,6 +43,25 @@ def run(code, *arguments, **environment):
 def test_a_portable_cache_serves_another_processor(tmp_path):
     portable = {"NUMBA_CPU_NAME": "generic", "NUMBA_CACHE_DIR": tmp_path}
     assert [run(PACK, host, **portable) for host in ("wide", "narrow")] == ["compiled", "loaded"]
+
+
+def test_compiled_code_calls_no_kernel():
+    """The cache would hold a second copy of the callee, whose sums are in another order."""
+    from numba.extending import is_jitted
+
+    from memsolve.crossbar import _kernels
+
+    names = [module.name for module in pkgutil.iter_modules(_kernels.__path__)]
+    modules = [import_module(f"{_kernels.__name__}.{name}") for name in names]
+    compiled = {each for module in modules for each in vars(module).values() if is_jitted(each)}
+    calls = [
+        (caller, callee)
+        for caller in compiled
+        for name in caller.py_func.__code__.co_names
+        if is_jitted(callee := caller.py_func.__globals__.get(name))
+    ]
+    assert len(calls) > 50
+    assert [call for call in calls if call[1].targetoptions.get("nogil")] == []
 
 
 def double(value):

@@ -17,7 +17,10 @@ _OPTIONS: dict[str, Any] = {
 
 
 def kernel(function: Callable[..., Any], **options: Any) -> Any:
-    """Compile a function that Python calls."""
+    """Compile a function that only Python calls.
+
+    A kernel that called it would round one way when just compiled, and another from the cache.
+    """
     if numba.config.DISABLE_JIT:  # type: ignore[attr-defined]
         return _Disabled()
     function.__qualname__ += f"_{FINGERPRINT:08x}"  # which names its files in the cache

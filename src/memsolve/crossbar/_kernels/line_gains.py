@@ -6,7 +6,7 @@ In NumPy the fit is hundreds of short calls, which hold up the threads that set 
 import numpy as np
 
 from memsolve._checks import Array
-from memsolve.crossbar._kernels.compiler import kernel
+from memsolve.crossbar._kernels.compiler import inline, kernel
 
 #: How far a line's gain is expected to lie from its neighbours', and theirs from the tile's.
 _LINE_SPREAD, _TREND_SPREAD = 0.05, 0.3
@@ -67,7 +67,7 @@ def _fit_responses(
         noise = misfit / overlap.size
 
 
-@kernel
+@inline
 def _shrink_ratios(overlaps: Array, powers: Array, noise: float, ratios: Array) -> None:
     """Set `ratios` to overlaps / powers. A line with little signal leans on its neighbours."""
     lines, typical, strongest = len(ratios), 0.0, 0.0
