@@ -94,7 +94,12 @@ def test_qr_takes_over_from_the_normal_equations_at_its_textbook_price():
 
 
 def test_plain_lsqr_serves_a_wide_ridge_problem():
-    matrix, damp = sp.random_array((60, 240), density=0.1, rng=0, format="csr"), 0.05
+    matrix, damp = (
+        sp.random_array(
+            (60, 240), density=0.1, random_state=np.random.default_rng(0), format="csr"
+        ),
+        0.05,
+    )
     steps = lsqr(matrix, B[:60], damp=damp, atol=1e-12, btol=1e-12)[2]
     best = compare(matrix, B[:60], damp=damp).best
     assert best.name == "LSQR"
@@ -102,7 +107,7 @@ def test_plain_lsqr_serves_a_wide_ridge_problem():
 
 
 def test_a_first_guess_shortens_lsqr():
-    fit, near = LeastSquares(A, memory=IdealMemory()), np.linalg.lstsq(A, B)[0] * (1 + 1e-7)
+    fit, near = LeastSquares(A, memory=IdealMemory()), np.linalg.pinv(A) @ B * (1 + 1e-7)
     cold, warm = (cost.compare(fit, B, x0=x0).best for x0 in (None, near))
     assert warm.digital_matvecs < 0.7 * cold.digital_matvecs
 

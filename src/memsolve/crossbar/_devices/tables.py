@@ -151,7 +151,9 @@ def _number(name: str, cell: Any) -> float:
             f"{name} holds clock times like {cell}. Times count from programming, so subtract "
             "the time at which each cell was programmed"
         )
-    if isinstance(cell, datetime.timedelta | np.timedelta64) and name == "times":
+    if isinstance(cell, datetime.timedelta) and name == "times":
+        return cell / datetime.timedelta(seconds=1)
+    if isinstance(cell, np.timedelta64) and name == "times":
         return float(cell / np.timedelta64(1, "s"))
     try:
         return float(cell)
