@@ -1,6 +1,8 @@
 import pytest
 from cluster.loopback import local_client
 
+collect_ignore = ["warm.py"]  # a search for doctests would run it, and compile in every process
+
 
 @pytest.fixture(scope="module")
 def client():
